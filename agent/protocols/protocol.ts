@@ -1,0 +1,95 @@
+import type { Operation, Token, Transport } from "../../proto/records.ts";
+
+/** Who sent some bytes: the side that opened the connection, or the side that accepted it. */
+export const Side = { Client: 0, Server: 1 } as const;
+export type Side = (typeof Side)[keyof typeof Side];
+
+/** The unread bytes of one side, `bytes[start, end)`. Valid only during the call that receives it. */
+export interface Input {
+  readonly side: Side;
+  readonly bytes: Buffer;
+  readonly start: number;
+  readonly end: number;
+  /** No more can be had (a gap, the end of the stream or the buffer's limit follows): make do, or give up. */
+  readonly cut: boolean;
+}
+
+/** From `Decoder.frame`: call again when more bytes have come. When the input is cut, it counts as `LOST`. */
+export const MORE = 0;
+/** From `Decoder.frame` and `Decoder.seek`: no frame starts here. */
+export const LOST = -1;
+
+export interface Summary {
+  /** From `Exchanges.operation`. */
+  operation: Operation;
+  /** What this one exchange is about: a URL path, a key, a name. Never a value. */
+  target?: string;
+  setup?: boolean;
+  /** No reply is due. The decoder still calls `finish`, on the message's last frame. */
+  oneWay?: boolean;
+  tokens?: Token[];
+  /** The trace id and span id of a `traceparent`, 48 hex digits. */
+  trace?: string;
+  /** Kept headers, as `name: value` lines. */
+  headers?: string;
+  /** Replaces the sequence number as the wire key where there is none, as in UDP. */
+  key?: number;
+}
+
+export interface Outcome {
+  /** The protocol's own code: `404`, `23505`, `NXDOMAIN`. Never a message, which could quote a value. */
+  status?: string;
+  error?: boolean;
+  tokens?: Token[];
+}
+
+/** A handle on an open exchange. */
+export interface Exchange {
+  /** False once it has ended, which a limit or a timeout may bring about without the decoder. */
+  readonly open: boolean;
+}
+
+/** Where a decoder reports. Each call is about the frame being read, whose bytes, times and context it takes. */
+export interface Exchanges {
+  /** Interns an operation. Past the cap on distinct names, gives the protocol's catch-all. */
+  operation(protocol: string, name: string, attributes: Record<string, string>): Operation;
+  /** This frame opens an exchange, from either side. */
+  begin(summary: Summary): Exchange;
+  /** This frame is more of the exchange: of its request or its reply, by who sent it. */
+  extend(exchange: Exchange): void;
+  /** The exchange ends with the last byte of this frame; from `Decoder.end`, with the last byte seen. */
+  finish(exchange: Exchange, outcome: Outcome): void;
+  /** Its reply was lost or will never come. */
+  abandon(exchange: Exchange): void;
+  /** After this frame, both sides speak the named protocol, or one to be recognised afresh. */
+  upgrade(protocol?: string): void;
+}
+
+/** Reads one connection. It keeps no bytes, and bounds whatever else it keeps. */
+export interface Decoder {
+  /**
+   * Reads the frame at the start of the input, and returns its whole length, `MORE` or `LOST`. The length may pass
+   * the input's end: the rest is skipped unseen, gaps and all. Reports nothing unless it returns a length.
+   */
+  frame(input: Input): number;
+  /**
+   * Finds the next frame after `LOST`, after a gap that hid a boundary, and on joining a stream midway.
+   * Returns its index in `input.bytes`, or `LOST`.
+   */
+  seek(input: Input): number;
+  /** `length` bytes that held a boundary are missing; `seek` comes next. */
+  gap?(side: Side, length: number): void;
+  /** That side will send no more. */
+  end?(side: Side): void;
+}
+
+/** Who must have sent the bytes if they are this protocol; or not this protocol; or too few bytes to tell. */
+export type Recognition = "client" | "server" | "no" | "more";
+
+export interface Protocol {
+  readonly name: string;
+  readonly transports: readonly Transport[];
+  /** Judges by content alone, at a stream's start or at any later message. `input.side` is only a guess. */
+  recognise(input: Input, transport: Transport): Recognition;
+  open(exchanges: Exchanges, transport: Transport): Decoder;
+}
