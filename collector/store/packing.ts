@@ -1,0 +1,160 @@
+/**
+ * A path's spans as one JSON text: an array for each span, which SQL can unpack (see the view `spans`).
+ *
+ *   0 distance back to the parent   1 site   2 start after the root's   3 duration   4 marks   5 pid
+ *   6 client address   7 client port   8 key   9 request bytes   10 reply bytes   11 status   12 target
+ *   13 an object with whatever is rare
+ *
+ * The callee's side of an exchange ends after field 5: the rest is as in its parent.
+ */
+import type { Operation, Transport } from "../../proto/records.ts";
+import type { Rule, RunnerUp, Span } from "../path.ts";
+
+/** What many spans share, stored once. */
+export interface Site {
+  kind: Span["kind"];
+  host: string;
+  service: string;
+  operation: Operation;
+  transport: Transport;
+  serverAddress: string;
+  serverPort: number;
+}
+
+interface Rare {
+  trace?: string;
+  headers?: string;
+  runnersUp?: [name: string, target: string, start: number, confidence: number][];
+}
+type Own = [parent: number, site: number, start: number, duration: number, marks: number, pid: number];
+type Whole = [...Own, string, number, number, number, number, string, string, Rare?];
+
+const OWN_FIELDS = 6;
+const RULE_CODES: Record<Rule, number> = {
+  tcp: 1,
+  thread: 2,
+  turn: 3,
+  queue: 4,
+  spawn: 5,
+  wake: 6,
+  goroutine: 7,
+  header: 8,
+  token: 9,
+  timing: 10,
+};
+const RULE_OF_CODE = new Map(Object.entries(RULE_CODES).map(([rule, code]) => [code, rule as Rule]));
+const Mark = { Rule: 31, Error: 32, Setup: 64, OneWay: 128, Incomplete: 256 } as const;
+/** The marks above these bits hold the doubt in thousandths, so that a sure link takes one digit. */
+const DOUBT_SHIFT = 9;
+const NO_RUNNERS_UP: readonly RunnerUp[] = [];
+
+function marksOf(span: Span): number {
+  return (
+    (span.rule ? RULE_CODES[span.rule] : 0) |
+    (span.error ? Mark.Error : 0) |
+    (span.setup ? Mark.Setup : 0) |
+    (span.oneWay ? Mark.OneWay : 0) |
+    (span.incomplete ? Mark.Incomplete : 0) |
+    (Math.round((1 - span.confidence) * 1000) << DOUBT_SHIFT)
+  );
+}
+
+function rareOf(span: Span, start: number): Rare | undefined {
+  if (span.trace === "" && span.headers === "" && span.runnersUp.length === 0) return undefined;
+  const rare: Rare = { trace: span.trace || undefined, headers: span.headers || undefined };
+  if (span.runnersUp.length > 0) {
+    rare.runnersUp = span.runnersUp.map((other) => [other.name, other.target, other.start - start, other.confidence]);
+  }
+  return rare;
+}
+
+function sameExchange(span: Span, parent: Span): boolean {
+  return (
+    span.key === parent.key &&
+    span.clientPort === parent.clientPort &&
+    span.requestBytes === parent.requestBytes &&
+    span.replyBytes === parent.replyBytes &&
+    span.clientAddress === parent.clientAddress &&
+    span.status === parent.status &&
+    span.target === parent.target &&
+    span.trace === parent.trace &&
+    span.headers === parent.headers &&
+    span.runnersUp.length === 0
+  );
+}
+
+export function packSpans(spans: readonly Span[], sites: readonly { readonly id: number }[]): string {
+  const start = Math.round(spans[0].start);
+  const rows: (Own | Whole)[] = [];
+  for (let index = 0; index < spans.length; index++) {
+    const span = spans[index];
+    const back = index === 0 ? 0 : index - span.parent;
+    const offset = Math.round(span.start) - start;
+    const duration = Math.round(span.end) - Math.round(span.start);
+    if (index > 0 && rows[span.parent].length > OWN_FIELDS && sameExchange(span, spans[span.parent])) {
+      rows.push([back, sites[index].id, offset, duration, marksOf(span), span.pid]);
+      continue;
+    }
+    const row: Whole = [
+      back,
+      sites[index].id,
+      offset,
+      duration,
+      marksOf(span),
+      span.pid,
+      span.clientAddress,
+      span.clientPort,
+      span.key,
+      span.requestBytes,
+      span.replyBytes,
+      span.status,
+      span.target,
+    ];
+    const rare = rareOf(span, start);
+    if (rare) row.push(rare);
+    rows.push(row);
+  }
+  return JSON.stringify(rows);
+}
+
+export function unpackSpans(text: string, start: number, siteOf: (id: number) => Site): Span[] {
+  const rows = JSON.parse(text) as (Own | Whole)[];
+  return rows.map((row, index): Span => {
+    const parent = index === 0 ? -1 : index - row[0];
+    const site = siteOf(row[1]);
+    const marks = row[4];
+    const whole = (row.length > OWN_FIELDS ? row : rows[parent]) as Whole;
+    const runnersUp = whole === row ? whole[13]?.runnersUp : undefined;
+    return {
+      kind: site.kind,
+      parent,
+      rule: RULE_OF_CODE.get(marks & Mark.Rule),
+      confidence: (1000 - (marks >> DOUBT_SHIFT)) / 1000,
+      runnersUp:
+        runnersUp?.map(([name, target, offset, confidence]) => ({ name, target, start: start + offset, confidence })) ??
+        NO_RUNNERS_UP,
+      start: start + row[2],
+      end: start + row[2] + row[3],
+      host: site.host,
+      service: site.service,
+      pid: row[5],
+      operation: site.operation,
+      target: whole[12],
+      status: whole[11],
+      error: (marks & Mark.Error) !== 0,
+      setup: (marks & Mark.Setup) !== 0,
+      oneWay: (marks & Mark.OneWay) !== 0,
+      incomplete: (marks & Mark.Incomplete) !== 0,
+      requestBytes: whole[9],
+      replyBytes: whole[10],
+      transport: site.transport,
+      clientAddress: whole[6],
+      clientPort: whole[7],
+      serverAddress: site.serverAddress,
+      serverPort: site.serverPort,
+      key: whole[8],
+      trace: whole[13]?.trace ?? "",
+      headers: whole[13]?.headers ?? "",
+    };
+  });
+}

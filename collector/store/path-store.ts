@@ -1,0 +1,51 @@
+import type { Path } from "../path.ts";
+
+/** What the linker needs of a store. Times are microseconds since the epoch. */
+export interface PathStore {
+  /** In one transaction, deletes the ids in `replaced` and stores `paths`. A path whose id exists replaces it. */
+  append(paths: Path[], replaced: string[]): void;
+  /** The paths that were under way at some time from `from` to `to`, both included, oldest first. */
+  overlapping(from: number, to: number): Path[];
+}
+
+/** Every condition that is set must hold. */
+export interface Filter {
+  /** The path starts at or after this time. */
+  since?: number;
+  /** The path starts before this time. */
+  until?: number;
+  /** Some span is of this service; with `operation`, the same span. */
+  service?: string;
+  /** Some span has this name. */
+  operation?: string;
+  /** The root lasts at least this many microseconds. */
+  minDuration?: number;
+  /** Some span failed. */
+  errors?: boolean;
+  /** The pattern begins with these hex digits. */
+  pattern?: string;
+}
+
+export const ORDERS = ["newest", "oldest", "slowest"] as const;
+export type Order = (typeof ORDERS)[number];
+
+/** A path's place in every order, from which a later scan goes on. */
+export interface Place {
+  start: number;
+  duration: number;
+  /** Tells apart paths that start in the same microsecond. */
+  slot: number;
+}
+
+export interface StoredPath extends Path {
+  pattern: string;
+  place: Place;
+}
+
+/** What questions need of a store. */
+export interface PathReader {
+  /** Up to `limit` paths whose id begins with these lower-case hex digits. */
+  find(prefix: string, limit: number): StoredPath[];
+  /** Up to `limit` paths, read as they are consumed. */
+  scan(filter: Filter, order: Order, limit: number, after?: Place): Iterable<StoredPath>;
+}

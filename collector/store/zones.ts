@@ -1,0 +1,75 @@
+import type { Database, Statement } from "./database.ts";
+import { END_OF_TIME } from "./schema.ts";
+
+const PATHS_PER_ZONE = 512;
+
+interface ZoneRow {
+  first: number;
+  last: number;
+  reach: number;
+  longest: number;
+  paths: number;
+  patterns: string;
+  failed_patterns: string;
+}
+
+interface OpenZone extends Omit<ZoneRow, "patterns" | "failed_patterns"> {
+  patterns: Set<number>;
+  failed: Set<number>;
+}
+
+/**
+ * Cuts time into zones of some hundred paths and notes what each may hold, so that a filter skips most of them. It
+ * does the work of several indexes for one row written per zone. Deleting a path leaves its zone as it is.
+ */
+export class Zones {
+  private readonly selectZone: Statement<ZoneRow>;
+  private readonly selectNext: Statement<number>;
+  private readonly replace: Statement;
+  private zone: OpenZone | undefined;
+  private nextFirst = 0;
+
+  constructor(database: Database) {
+    this.selectZone = database.prepare("SELECT * FROM zones WHERE first <= ? ORDER BY first DESC LIMIT 1");
+    this.selectNext = database
+      .prepare<unknown[], number>("SELECT first FROM zones WHERE first > ? ORDER BY first LIMIT 1")
+      .pluck();
+    this.replace = database.prepare("INSERT OR REPLACE INTO zones VALUES (?, ?, ?, ?, ?, ?, ?)");
+  }
+
+  /** Between two calls of `flush`, starts must not decrease. */
+  add(start: number, duration: number, reach: number, pattern: number, error: boolean): void {
+    let zone = this.zone;
+    if (!zone || start >= this.nextFirst || (zone.paths >= PATHS_PER_ZONE && start > zone.last))
+      zone = this.enter(start);
+    zone.last = Math.max(zone.last, start);
+    zone.reach = Math.max(zone.reach, reach);
+    zone.longest = Math.max(zone.longest, duration);
+    zone.paths++;
+    zone.patterns.add(pattern);
+    if (error) zone.failed.add(pattern);
+  }
+
+  flush(): void {
+    if (!this.zone) return;
+    const { first, last, reach, longest, paths, patterns, failed } = this.zone;
+    this.zone = undefined;
+    this.replace.run(first, last, reach, longest, paths, JSON.stringify([...patterns]), JSON.stringify([...failed]));
+  }
+
+  /** Must follow a rollback. */
+  forget(): void {
+    this.zone = undefined;
+  }
+
+  private enter(start: number): OpenZone {
+    this.flush();
+    const row = this.selectZone.get(start);
+    this.nextFirst = this.selectNext.get(start) ?? END_OF_TIME;
+    this.zone =
+      row && (row.paths < PATHS_PER_ZONE || start <= row.last)
+        ? { ...row, patterns: new Set(JSON.parse(row.patterns)), failed: new Set(JSON.parse(row.failed_patterns)) }
+        : { first: start, last: start, reach: start, longest: 0, paths: 0, patterns: new Set(), failed: new Set() };
+    return this.zone;
+  }
+}
