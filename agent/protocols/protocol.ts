@@ -34,6 +34,8 @@ export interface Summary {
   headers?: string;
   /** Replaces the sequence number as the wire key where there is none, as in UDP. */
   key?: number;
+  /** Mixed into the wire keys of a multiplexed protocol. */
+  stream?: number;
 }
 
 export interface Outcome {
@@ -49,7 +51,10 @@ export interface Exchange {
   readonly open: boolean;
 }
 
-/** Where a decoder reports. Each call is about the frame being read, whose bytes, times and context it takes. */
+/**
+ * Where a decoder reports. Each call is about the frame being read, whose bytes, times and context it takes.
+ * A call about an exchange that has ended does nothing.
+ */
 export interface Exchanges {
   /** Interns an operation. Past the cap on distinct names, gives the protocol's catch-all. */
   operation(protocol: string, name: string, attributes: Record<string, string>): Operation;
@@ -59,8 +64,12 @@ export interface Exchanges {
   extend(exchange: Exchange): void;
   /** The exchange ends with the last byte of this frame; from `Decoder.end`, with the last byte seen. */
   finish(exchange: Exchange, outcome: Outcome): void;
-  /** Its reply was lost or will never come. */
+  /** Like `extend`, where nothing marks the end: the exchange ends here unless more of it follows soon. */
+  settle(exchange: Exchange, outcome: Outcome): void;
+  /** Its reply was lost or will never come. A settled exchange ends as it stood. */
   abandon(exchange: Exchange): void;
+  /** This frame is a reply whose request was not seen. */
+  orphan(): void;
   /** After this frame, both sides speak the named protocol, or one to be recognised afresh. */
   upgrade(protocol?: string): void;
 }
@@ -77,7 +86,7 @@ export interface Decoder {
    * Returns its index in `input.bytes`, or `LOST`.
    */
   seek(input: Input): number;
-  /** `length` bytes that held a boundary are missing; `seek` comes next. */
+  /** `length` bytes that held a boundary are missing; `seek` comes next. Reports take them as the frame. */
   gap?(side: Side, length: number): void;
   /** That side will send no more. */
   end?(side: Side): void;
@@ -91,5 +100,6 @@ export interface Protocol {
   readonly transports: readonly Transport[];
   /** Judges by content alone, at a stream's start or at any later message. `input.side` is only a guess. */
   recognise(input: Input, transport: Transport): Recognition;
-  open(exchanges: Exchanges, transport: Transport): Decoder;
+  /** `late`: earlier bytes of the connection were not seen. */
+  open(exchanges: Exchanges, transport: Transport, late: boolean): Decoder;
 }

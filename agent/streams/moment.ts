@@ -9,3 +9,15 @@ export interface Moment {
   goroutine: number;
   polls: number;
 }
+
+export function emptyMoment(): Moment {
+  return { time: 0, process: undefined, thread: 0, goroutine: 0, polls: 0 };
+}
+
+export function copyMoment(from: Moment, to: Moment): void {
+  to.time = from.time;
+  to.process = from.process;
+  to.thread = from.thread;
+  to.goroutine = from.goroutine;
+  to.polls = from.polls;
+}

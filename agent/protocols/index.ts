@@ -1,0 +1,6 @@
+import type { Protocol } from "./protocol.ts";
+
+/** The first to recognise a stream gets it, so those with the surest signatures come first. */
+export const PROTOCOLS: readonly Protocol[] = [
+  // One a line.
+];

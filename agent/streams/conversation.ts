@@ -1,0 +1,185 @@
+import { type Connection, RecordKind } from "../../proto/records.ts";
+import { Side } from "../protocols/protocol.ts";
+import { plainOperation } from "../protocols/turns.ts";
+import type { Direction } from "./direction.ts";
+import { Framer } from "./framer.ts";
+import { Ledger } from "./ledger.ts";
+import { Limit } from "./limits.ts";
+import type { Moment } from "./moment.ts";
+import type { Shared } from "./shared.ts";
+
+export type Endpoints = Omit<Connection, "id">;
+
+export interface Origin {
+  /** No byte of the connection has been missed. */
+  fromStart: boolean;
+  /** If not, recognition may swap the sides. Callers go on naming them as they first did. */
+  rolesKnown: boolean;
+  /** Which side this host's process is. A capture has none. */
+  local?: Side;
+}
+
+/** One connection, as a capture feeds it. */
+export class Conversation {
+  private readonly ledger: Ledger;
+  private readonly framer: Framer;
+  private readonly datagrams: boolean;
+  private lastTime = 0;
+  private tracked = false;
+  private waiting = false;
+  private closed = false;
+  /** It carried bytes since the search for a connection to forget last came by. */
+  private active = false;
+
+  constructor(
+    private readonly shared: Shared,
+    endpoints: Endpoints,
+    origin: Origin,
+  ) {
+    const { transport, clientAddress, clientPort, serverAddress, serverPort } = endpoints;
+    const id = shared.recorder.nextConnectionId();
+    const connection = { id, transport, clientAddress, clientPort, serverAddress, serverPort };
+    this.ledger = new Ledger(shared, connection, origin.local);
+    this.framer = new Framer(shared, this.ledger, !origin.fromStart, origin.rolesKnown);
+    this.datagrams = transport === "udp";
+  }
+
+  /** Mixed into wire keys where sequence numbers are only offsets: Unix sockets, TLS in the clear. */
+  get keySalt(): number {
+    return this.framer.keySalt;
+  }
+
+  set keySalt(salt: number) {
+    this.framer.keySalt = salt;
+  }
+
+  /** This host's process connected or accepted. */
+  opened(moment: Moment): void {
+    const kind = this.ledger.local === Side.Server ? RecordKind.Accept : RecordKind.Connect;
+    this.shared.recorder.connection(kind, moment, this.ledger.connection);
+    this.lastTime = moment.time;
+  }
+
+  /**
+   * One side's next `length` bytes, of which the first are `bytes[start, end)` and the rest were left uncopied.
+   * `sequence` numbers the first, and a jump in it is a loss. In UDP, one call is one datagram.
+   */
+  data(side: Side, sequence: number, bytes: Buffer, start: number, end: number, length: number, moment: Moment): void {
+    if (this.closed || length <= 0) return;
+    if (!this.tracked) this.track();
+    const { ledger, framer } = this;
+    const direction = framer.directions[side];
+    ledger.moment = moment;
+    ledger.previousTime = this.lastTime;
+    if (this.datagrams) this.readDatagram(direction, bytes, start, end, length);
+    else this.readStream(direction, sequence >>> 0, bytes, start, end, length);
+    ledger.recordPart();
+
+    this.lastTime = moment.time;
+    this.active = true;
+    if (!this.waiting && (!ledger.empty || framer.undecided)) {
+      this.waiting = true;
+      this.shared.waiting.add(this);
+    }
+  }
+
+  /** That side will send no more. */
+  end(side: Side, moment: Moment): void {
+    if (this.closed) return;
+    this.ledger.moment = moment;
+    this.framer.end(this.framer.directions[side]);
+    this.ledger.recordPart();
+  }
+
+  /** `failedConnect` is the reason, such as `ECONNREFUSED`, if the connection never came about. */
+  close(moment: Moment, failedConnect?: string): void {
+    if (this.closed) return;
+    this.end(Side.Client, moment);
+    this.end(Side.Server, moment);
+    if (failedConnect !== undefined) {
+      this.ledger.failedConnect(plainOperation(this.ledger, this.ledger.connection), this.lastTime, failedConnect);
+    }
+    this.forget(moment.time);
+    this.closed = true;
+    if (moment.process) this.shared.recorder.connection(RecordKind.Close, moment, this.ledger.connection);
+  }
+
+  /** Ends what has been silent for too long. */
+  expire(now: number): void {
+    if (this.framer.undecided && now - this.lastTime >= Limit.settleTime) this.flush();
+    this.ledger.expire(now);
+    if (this.ledger.empty && !this.framer.undecided) {
+      this.waiting = false;
+      this.shared.waiting.delete(this);
+    }
+  }
+
+  /** Ends its exchanges and frees its state. If more bytes come, it joins them midway. */
+  forget(now: number): void {
+    this.flush();
+    this.ledger.closeAll(now);
+    this.framer.reset();
+    this.tracked = false;
+    this.waiting = false;
+    this.shared.tracked.delete(this);
+    this.shared.waiting.delete(this);
+  }
+
+  private flush(): void {
+    for (const direction of this.framer.directions) this.framer.flush(direction);
+    this.ledger.recordPart();
+  }
+
+  private readStream(
+    direction: Direction,
+    sequence: number,
+    bytes: Buffer,
+    start: number,
+    end: number,
+    length: number,
+  ): void {
+    const jump = direction.nextSequence < 0 ? 0 : (sequence - direction.nextSequence) | 0;
+    if (jump > 0) this.framer.miss(direction, jump, true);
+    // Two threads on one socket can report out of order. What was given up for lost stays so.
+    const seen = Math.max(0, -jump);
+    if (seen >= length) return;
+    const from = Math.min(start + seen, end);
+    const uncopied = length - seen - (end - from);
+    direction.nextSequence = (sequence + seen) >>> 0;
+    if (from < end) this.framer.read(direction, bytes, from, end, uncopied > 0);
+    if (uncopied > 0) this.framer.miss(direction, uncopied, false);
+  }
+
+  private readDatagram(direction: Direction, bytes: Buffer, start: number, end: number, length: number): void {
+    direction.lost = false;
+    this.framer.read(direction, bytes, start, end, true);
+    const uncopied = length - (end - start);
+    if (uncopied > 0) this.framer.miss(direction, uncopied, false);
+    // No frame goes on into the next datagram.
+    direction.skip = 0;
+    this.ledger.moved(direction, true);
+  }
+
+  private track(): void {
+    const tracked = this.shared.tracked;
+    if (tracked.size >= Limit.connections) this.makeRoom();
+    tracked.add(this);
+    this.tracked = true;
+  }
+
+  /** Forgets a sixteenth of the connections, the idle ones first: one at a time, each search would start afresh. */
+  private makeRoom(): void {
+    const { tracked, recorder } = this.shared;
+    for (const other of tracked) {
+      if (tracked.size <= Limit.connections - Limit.connections / 16) return;
+      if (other.active) {
+        other.active = false;
+        tracked.delete(other);
+        tracked.add(other);
+      } else {
+        other.forget(other.lastTime);
+        recorder.drop("connection limit", 1);
+      }
+    }
+  }
+}

@@ -1,0 +1,17 @@
+import type { Protocol } from "../protocols/protocol.ts";
+import type { Conversation } from "./conversation.ts";
+import type { Operations } from "./operations.ts";
+import type { Recorder } from "./recorder.ts";
+
+/** What the conversations of one `Streams` have in common. */
+export interface Shared {
+  readonly recorder: Recorder;
+  readonly operations: Operations;
+  readonly protocols: readonly Protocol[];
+  /** Conversations that hold state, oldest first. */
+  readonly tracked: Set<Conversation>;
+  /** Those of them with something that time can end. */
+  readonly waiting: Set<Conversation>;
+  heldBytes: number;
+  openExchanges: number;
+}
