@@ -117,3 +117,8 @@ export async function run(command: Command, options?: ChildOptions): Promise<str
   if (code !== 0) throw new Error(`${command.join(" ")} exited with ${code ?? "a signal"}: ${stderr}`);
   return stdout;
 }
+
+/** For scripts: a signal's default action would skip the handlers that end children and remove namespaces. */
+export function exitOnSignals(): void {
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.once(signal, () => process.exit(1));
+}

@@ -1,0 +1,111 @@
+import { existsSync, rmSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { Command, InvalidArgumentError, Option } from "commander";
+import { record, requirementsOf, scoreRecorded, scoreRelinked } from "../lab/harness.ts";
+import { SCENARIOS, type Scenario, scenarioNamed } from "../lab/scenarios.ts";
+import { percent, type Score, shortfalls, type Tally } from "../lab/score.ts";
+import { temporaryFolder } from "../support/project.ts";
+import { firstMissing } from "../support/requirements.ts";
+
+interface Options {
+  clients?: number;
+  requests: number;
+  keep?: string;
+  relink?: string;
+  baseline: boolean;
+}
+
+const USUAL_CLIENTS = [32, 256];
+const MAX_COUNT = 100_000;
+const COLUMNS = [
+  "Scenario",
+  "Clients",
+  "Thread rule alone",
+  "Whole paths",
+  "Target",
+  "Links right",
+  "Mean confidence",
+  "Wrong at ≥ 0.99",
+  "Links by rule (wrong)",
+  "Notes",
+];
+
+function count(text: string): number {
+  if (!/^[1-9]\d*$/.test(text) || Number(text) > MAX_COUNT) throw new InvalidArgumentError(`Give 1 to ${MAX_COUNT}.`);
+  return Number(text);
+}
+
+function printRow(cells: string[]): void {
+  console.log(`| ${cells.join(" | ")} |`);
+}
+
+/** Rounds down, so that 100% means all. */
+function share(tally: Tally): string {
+  return `${(Math.floor(percent(tally) * 100 + 1e-6) / 100).toFixed(2)}%`;
+}
+
+function wrongOf({ right, total }: Tally): string {
+  return `${total - right} of ${total}`;
+}
+
+function cellsOf(result: Score, target: number | undefined): string[] {
+  const rules = Object.entries(result.linksByRule).sort(([, a], [, b]) => b.total - a.total);
+  const health = result.healthChecks.total > 0 ? [`${wrongOf(result.healthChecks)} health checks given a parent`] : [];
+  return [
+    share(result.paths),
+    target === undefined ? "" : `${target.toFixed(1)}%`,
+    share(result.links),
+    `${(100 * result.meanConfidence).toFixed(2)}%`,
+    wrongOf(result.sureLinks),
+    rules.map(([rule, { right, total }]) => `${rule} ${total} (${total - right})`).join(", "),
+    [...health, ...shortfalls(result, target).map((shortfall) => `**${shortfall}**`)].join("; "),
+  ];
+}
+
+/** Prints one row, and says whether the run met its targets. */
+async function measure(scenario: Scenario, clients: number, folder: string, options: Options): Promise<boolean> {
+  if (options.relink === undefined) {
+    const unmet = firstMissing(requirementsOf(scenario));
+    if (unmet !== undefined) throw new Error(unmet.missing);
+    rmSync(folder, { recursive: true, force: true });
+    await record(scenario, { clients, requests: options.requests }, folder);
+  }
+  const result = await (options.relink === undefined ? scoreRecorded : scoreRelinked)(scenario, folder);
+  const withBaseline = options.baseline && !scenario.capture;
+  const baseline = withBaseline ? share((await scoreRelinked(scenario, folder, "--only-rule", "thread")).paths) : "";
+  printRow([scenario.name, String(clients), baseline, ...cellsOf(result, scenario.target)]);
+  return shortfalls(result, scenario.target).length === 0;
+}
+
+async function measureAll(names: string[], options: Options): Promise<void> {
+  const scenarios = names.length > 0 ? names.map(scenarioNamed) : SCENARIOS;
+  const given = options.relink ?? options.keep;
+  const runs = given === undefined ? temporaryFolder() : resolve(given);
+  if (given === undefined) process.once("exit", () => rmSync(runs, { recursive: true }));
+  printRow(COLUMNS);
+  printRow(COLUMNS.map(() => "---"));
+  for (const scenario of scenarios) {
+    for (const clients of options.clients === undefined ? USUAL_CLIENTS : [options.clients]) {
+      const folder = join(runs, `${scenario.name}-${clients}`);
+      try {
+        if (options.relink !== undefined && !existsSync(folder)) throw new Error(`${folder} holds no run`);
+        if (!(await measure(scenario, clients, folder, options))) process.exitCode = 1;
+      } catch (error) {
+        console.error(`${scenario.name} with ${clients} clients was not measured: ${(error as Error).message}`);
+        process.exitCode = 1;
+      }
+    }
+  }
+}
+
+export const accuracy = new Command("accuracy")
+  .description("trace real services and print how many whole paths are right; exits 1 if a target is missed")
+  .argument("[scenario...]", `all by default: ${SCENARIOS.map(({ name }) => name).join(", ")}`)
+  .option("--clients <n>", `concurrent clients (default: ${USUAL_CLIENTS.join(", then ")})`, count)
+  .option("--requests <n>", "requests in each run", count, 3000)
+  .option("--keep <dir>", "store each run's database and truth in DIR/SCENARIO-CLIENTS, replacing an earlier one")
+  .addOption(
+    new Option("--relink <dir>", "link and score the runs kept in DIR again, with no live run").conflicts("keep"),
+  )
+  .option("--no-baseline", "leave out the column for the thread rule alone")
+  .action(measureAll);

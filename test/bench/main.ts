@@ -1,0 +1,10 @@
+import { Command } from "commander";
+import { exitOnSignals } from "../support/child.ts";
+import { accuracy } from "./accuracy.ts";
+
+const BENCHMARKS = [accuracy];
+
+exitOnSignals();
+const program = new Command("scripts/bench").description("Measures Pathloom, and prints Markdown tables.");
+for (const benchmark of BENCHMARKS) program.addCommand(benchmark);
+await program.parseAsync().catch((error: Error) => program.error(error.message));

@@ -1,0 +1,101 @@
+import { cpSync, mkdirSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Child } from "../support/child.ts";
+import { Namespace } from "../support/namespace.ts";
+import { type ExportedSpan, readSpans } from "../support/otlp.ts";
+import { pathloomOutput, startPathloom } from "../support/pathloom.ts";
+import { temporaryFolder } from "../support/project.ts";
+import { ebpf, namespaces, programs, type Requirement } from "../support/requirements.ts";
+import { waitUntil } from "../support/wait.ts";
+import { type Load, sendLoad, startApplication, truthIn } from "./application.ts";
+import type { Scenario } from "./scenarios.ts";
+import { byConnection, byUrl, rootsOf, type Score, score } from "./score.ts";
+
+/** Long enough for calls that outlive their request to end. */
+const SETTLE_MS = 300;
+
+export function databaseIn(folder: string): string {
+  return join(folder, "pathloom.db");
+}
+
+export function requirementsOf({ tiers, capture }: Scenario): Requirement[] {
+  const needed = tiers.flatMap((tier) => tier.programs);
+  return capture ? [namespaces, programs("tcpdump", ...needed)] : [ebpf, programs(...needed)];
+}
+
+/** Stops a program that must then exit 0, and returns what it said. */
+export async function stopCleanly(child: Child): Promise<string> {
+  const { code, stderr } = await child.stop();
+  if (code !== 0) throw new Error(`exit code ${code} after SIGTERM: ${stderr}`);
+  return stderr;
+}
+
+/** Runs `traffic` while `pathloom run` traces the host into the folder's database. */
+export async function trace(host: Namespace, folder: string, traffic: () => Promise<unknown>): Promise<void> {
+  // A namespace of its own keeps Pathloom's default ports free.
+  const outside = new Namespace();
+  try {
+    const pathloom = await startPathloom(["run", "--netns", host.path, "--db", databaseIn(folder)], {
+      inside: outside,
+    });
+    await traffic();
+    await sleep(SETTLE_MS);
+    writeFileSync(join(folder, "pathloom.log"), await stopCleanly(pathloom));
+  } finally {
+    outside.destroy();
+  }
+}
+
+/** Runs `traffic` while tcpdump writes the host's loopback to a file. */
+export async function capture(host: Namespace, file: string, traffic: () => Promise<unknown>): Promise<void> {
+  const tcpdump = host.start(["tcpdump", "-i", "lo", "-B", "262144", "-U", "-Z", "root", "-w", file]);
+  await tcpdump.waitFor(/listening on/);
+  await traffic();
+  // The kernel hands over a block of packets that is not full only after a second.
+  for (let size = -1; size !== statSync(file).size; await sleep(1500)) size = statSync(file).size;
+  const report = await stopCleanly(tcpdump);
+  if (!/^0 packets dropped by kernel/m.test(report)) throw new Error(`tcpdump lost packets: ${report}`);
+}
+
+/** Runs a scenario from a cold start. Leaves the database and the truth in `folder`, which must be new or empty. */
+export async function record(scenario: Scenario, load: Load, folder: string): Promise<void> {
+  mkdirSync(folder, { recursive: true });
+  const host = new Namespace();
+  try {
+    await startApplication(host, scenario.tiers, folder, scenario.settings);
+    const traffic = (): Promise<void> => sendLoad(host, load, scenario.settings);
+    if (scenario.capture) {
+      const file = join(folder, "capture.pcap");
+      await capture(host, file, traffic);
+      await pathloomOutput(["replay", file, "--db", databaseIn(folder)]);
+    } else {
+      await trace(host, folder, traffic);
+    }
+    const logged = (): boolean => rootsOf(truthIn(folder)).length === load.requests;
+    await waitUntil(`the services to log exactly ${load.requests} requests`, logged, 5000);
+  } finally {
+    host.destroy();
+  }
+}
+
+export async function exportedSpans(database: string): Promise<ExportedSpan[]> {
+  return readSpans(await pathloomOutput(["export", "--db", database, "--format", "otlp-json"]));
+}
+
+export async function scoreRecorded(scenario: Scenario, folder: string): Promise<Score> {
+  const naming = scenario.settings?.ONE_URL ? byConnection : byUrl;
+  return score(await exportedSpans(databaseIn(folder)), truthIn(folder), naming);
+}
+
+/** Links a copy of a recorded run again, with these flags of `pathloom relink`. */
+export async function scoreRelinked(scenario: Scenario, folder: string, ...flags: string[]): Promise<Score> {
+  const copy = temporaryFolder();
+  try {
+    cpSync(folder, copy, { recursive: true });
+    await pathloomOutput(["relink", "--db", databaseIn(copy), ...flags]);
+    return await scoreRecorded(scenario, copy);
+  } finally {
+    rmSync(copy, { recursive: true });
+  }
+}

@@ -1,0 +1,71 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import type { Place, Service } from "./service.ts";
+
+function writeConfig({ folder, port }: Place, text: string): string {
+  const file = join(folder, `${port}.conf`);
+  writeFileSync(file, text);
+  return file;
+}
+
+/** Gives each call a fresh URL, and keeps its upstream connections alive. */
+export function nginx({ workers = 1, http2 = false } = {}): Service {
+  const temporaryPaths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"];
+  const config = ({ port, upstream, folder }: Place): string => `
+    daemon off;
+    user root;
+    pid ${folder}/${port}.pid;
+    error_log stderr;
+    worker_processes ${workers};
+    events { worker_connections 4096; }
+    http {
+      ${temporaryPaths.map((name) => `${name}_temp_path ${folder}/nginx;`).join(" ")}
+      log_format truth "$request_uri /call/$request_id";
+      access_log /dev/stdout truth;
+      proxy_read_timeout 600s;
+      upstream next { server ${upstream}; keepalive 64; }
+      server {
+        listen ${port} backlog=4096 ${workers > 1 ? "reuseport" : ""} ${http2 ? "http2" : ""};
+        location / {
+          proxy_pass http://next/call/$request_id;
+          proxy_http_version 1.1;
+          proxy_set_header Connection "";
+        }
+      }
+    }`;
+  return { programs: ["nginx"], settings: {}, command: (place) => ["nginx", "-c", writeConfig(place, config(place))] };
+}
+
+const LOG_URL = 'log-format "%HP %HP"';
+
+// Client and backend each name the exchange in a header. Neither header is passed on, so the two sides share nothing.
+const LOG_NAMES = `
+  http-request set-var(txn.request) req.hdr(exchange)
+  http-request del-header exchange
+  http-response set-var(txn.call) res.hdr(exchange)
+  http-response del-header exchange
+  log-format "%[var(txn.request)] %[var(txn.call)]"`;
+
+/** Forwards the URL as it is. */
+export function haproxy({ oneUrl = false, healthMs = 0 } = {}): Service {
+  const config = ({ port, upstream }: Place): string => `
+    global
+      maxconn 2048
+    listen proxy
+      mode http
+      bind :${port}
+      log stdout format raw local0
+      timeout connect 600s
+      timeout client 600s
+      timeout server 600s
+      timeout check 600s
+      http-reuse safe
+      option httpchk GET /health
+      ${oneUrl ? LOG_NAMES : LOG_URL}
+      server next ${upstream} ${healthMs ? `check inter ${healthMs} fall 1000` : ""}\n`;
+  return {
+    programs: ["haproxy"],
+    settings: {},
+    command: (place) => ["haproxy", "-db", "-f", writeConfig(place, config(place))],
+  };
+}
