@@ -1,0 +1,69 @@
+import { createHash } from "node:crypto";
+import { createReadStream, fstatSync, type Stats, statSync } from "node:fs";
+import type { Readable } from "node:stream";
+import { isatty } from "node:tty";
+import { Failure } from "../../../proto/failure.ts";
+
+const CHUNK_BYTES = 256 * 1024;
+const STANDARD_INPUT = 0;
+
+/** A file that the user named, or standard input. */
+export class CaptureFile {
+  /** For messages: safe to print on one line. */
+  readonly name: string;
+  /** Unknown for a pipe, which can be read only once. */
+  readonly size: number | undefined;
+  readonly #path: string;
+
+  constructor(path: string) {
+    this.#path = path;
+    this.name = path === "-" ? "standard input" : path.replace(/\p{Cc}/gu, "?");
+    if (path === "-" && isatty(STANDARD_INPUT)) {
+      throw new Failure("standard input is a terminal", "pipe a capture in, as with tcpdump -U -w -");
+    }
+    const stats = this.#stat();
+    if (stats.isDirectory()) throw new Failure(`${this.name} is a directory`, "name the capture files in it");
+    this.size = stats.isFile() ? stats.size : undefined;
+  }
+
+  open(): Readable {
+    if (this.#path !== "-") return createReadStream(this.#path, { highWaterMark: CHUNK_BYTES });
+    if (this.size === undefined) return process.stdin;
+    return createReadStream("", { fd: STANDARD_INPUT, start: 0, autoClose: false, highWaterMark: CHUNK_BYTES });
+  }
+
+  /** The chunks of a stream from `open`. */
+  async *chunks(stream: Readable): AsyncGenerator<Buffer> {
+    try {
+      // Destroying a stream closes its descriptor, and standard input may be read again.
+      yield* stream.iterator({ destroyOnReturn: false });
+    } catch (error) {
+      throw this.#unreadable(error);
+    }
+  }
+
+  close(stream: Readable): void {
+    if (this.#path !== "-" || this.size === undefined) stream.destroy();
+  }
+
+  async digest(): Promise<string> {
+    const hash = createHash("sha256");
+    for await (const chunk of this.chunks(this.open())) hash.update(chunk);
+    return hash.digest("hex");
+  }
+
+  #stat(): Stats {
+    try {
+      return this.#path === "-" ? fstatSync(STANDARD_INPUT) : statSync(this.#path);
+    } catch (error) {
+      throw this.#unreadable(error);
+    }
+  }
+
+  #unreadable(error: unknown): Failure {
+    const { code } = error as NodeJS.ErrnoException;
+    if (code === "ENOENT" || code === "ENOTDIR") return new Failure(`${this.name} does not exist`, "check the path");
+    if (code === "EACCES") return new Failure(`no permission to read ${this.name}`, "change its owner or its mode");
+    return new Failure(`cannot read ${this.name} (${code})`, "check the path and the disk");
+  }
+}

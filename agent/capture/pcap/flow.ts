@@ -1,0 +1,180 @@
+import { Side } from "../../protocols/protocol.ts";
+import type { Moment } from "../../streams/moment.ts";
+import type { Conversation, Streams } from "../../streams/streams.ts";
+import { ADDRESS_WORDS, addressText, DESTINATION, type Packet, SOURCE, TcpFlag } from "./packet.ts";
+import { REORDER_WAIT, type StreamSink, TcpReassembler } from "./tcp-reassembler.ts";
+
+const FIRST_UNPRIVILEGED_PORT = 1024;
+
+/** Shared by all flows, as a `Moment` is only lent. */
+const moment: Moment = { time: 0, process: undefined, thread: 0, goroutine: 0, polls: 0 };
+
+export function momentAt(time: number): Moment {
+  moment.time = time;
+  return moment;
+}
+
+/** One TCP connection, or the datagrams between two UDP ports. Its ends are 0, which sent the first packet, and 1. */
+export class Flow implements StreamSink {
+  /** The capture's clock at its latest packet. */
+  seenAt = 0;
+  /** It has closed, and is kept only to recognise stragglers. */
+  closed = false;
+  /** Set once this turns out to be another flow under translated addresses; `flip` is 1 if their ends are swapped. */
+  original: { flow: Flow; flip: number } | undefined;
+  readonly reassembler: TcpReassembler | undefined;
+  readonly #streams: Streams;
+  readonly #addresses: number[] = [];
+  readonly #ports: number[];
+  #conversation: Conversation | undefined;
+  #client: number;
+  #rolesKnown = false;
+  #syn: { sequence: number; file: number } | undefined;
+  #accepted = false;
+  #used = false;
+  #ends = 0;
+  #reset: { time: number; due: number; refused: boolean } | undefined;
+  #time = 0;
+
+  constructor(packet: Packet, streams: Streams) {
+    const { sourcePort, destinationPort } = packet;
+    this.#streams = streams;
+    for (let word = 0; word < 2 * ADDRESS_WORDS; word++) this.#addresses.push(packet.addresses[word]);
+    this.#ports = [sourcePort, destinationPort];
+    this.reassembler = packet.tcp ? new TcpReassembler(this) : undefined;
+    // A guess, until a handshake or the protocol says better: servers have the lower ports.
+    const fromServer = sourcePort < destinationPort && (packet.tcp || sourcePort < FIRST_UNPRIVILEGED_PORT);
+    this.#client = fromServer ? 1 : 0;
+  }
+
+  /** Some of it has been passed on. */
+  get used(): boolean {
+    return this.#used;
+  }
+
+  /** It needs `release` to be called as time passes. */
+  get waits(): boolean {
+    return this.#reset !== undefined || (this.reassembler?.heldBytes ?? 0) > 0;
+  }
+
+  /** The earliest time that it may yet report. */
+  get oldestHeld(): number {
+    return Math.min(
+      this.#reset?.time ?? Number.POSITIVE_INFINITY,
+      this.reassembler?.oldestHeld ?? Number.POSITIVE_INFINITY,
+    );
+  }
+
+  /** Whether the packet belongs to a later connection between the same ports. */
+  isSupersededBy(packet: Packet, from: number): boolean {
+    const { reassembler } = this;
+    if (!reassembler) return false;
+    if (!(packet.flags & TcpFlag.Syn)) return packet.length > 0 && !reassembler.fits(from, packet.sequence);
+    const first = (packet.sequence + 1) | 0;
+    if (packet.flags & TcpFlag.Ack) return this.closed ? !reassembler.fits(from, first) : false;
+    if (this.#syn?.sequence === packet.sequence) return this.closed && this.#used && this.#syn.file === packet.file;
+    return this.closed || !(reassembler.canStart(from, first) || reassembler.startedAt(from, first));
+  }
+
+  /** Takes one end's address from a packet that was seen nearer to that end, before or after a translation. */
+  rename(end: number, packet: Packet, asSource: boolean): void {
+    const at = asSource ? SOURCE : DESTINATION;
+    for (let word = 0; word < ADDRESS_WORDS; word++)
+      this.#addresses[end * ADDRESS_WORDS + word] = packet.addresses[at + word];
+    this.#ports[end] = asSource ? packet.sourcePort : packet.destinationPort;
+  }
+
+  add(packet: Packet, from: number, now: number): void {
+    const { reassembler } = this;
+    this.seenAt = now;
+    if (!reassembler) {
+      this.data(from, 0, packet.bytes, packet.start, packet.end, packet.length, packet.time);
+    } else if (packet.flags & TcpFlag.Reset) {
+      // Bytes that were already on their way still count, so closing waits for them.
+      const refused = this.#syn !== undefined && !this.#accepted && from !== this.#client;
+      if (!this.closed) this.#reset ??= { time: packet.time, due: now + REORDER_WAIT, refused };
+    } else {
+      if (packet.flags & TcpFlag.Syn) this.#handshake(reassembler, packet, from);
+      reassembler.add(from, packet, now);
+    }
+  }
+
+  release(now: number): void {
+    if (this.#reset && now >= this.#reset.due) this.close(this.#reset.time);
+    else this.reassembler?.release(now);
+  }
+
+  close(time: number): void {
+    this.reassembler?.release(Number.POSITIVE_INFINITY);
+    if (this.#reset?.refused && !this.#used && !this.#accepted) {
+      this.#open().close(this.#moment(this.#reset.time), "ECONNREFUSED");
+      this.#conversation = undefined;
+    }
+    this.#finish(this.#reset?.time ?? time);
+  }
+
+  data(from: number, sequence: number, bytes: Buffer, start: number, end: number, length: number, time: number): void {
+    if (!this.#conversation && this.closed && length === 0) return;
+    const conversation = this.#conversation ?? this.#open();
+    this.#used = true;
+    conversation.data(this.#side(from), sequence >>> 0, bytes, start, end, length, this.#moment(time));
+  }
+
+  end(from: number, time: number): void {
+    this.#conversation?.end(this.#side(from), this.#moment(time));
+    if (++this.#ends === 2) this.#finish(time);
+  }
+
+  rewind(time: number): void {
+    this.#conversation?.close(this.#moment(time));
+    this.#conversation = undefined;
+  }
+
+  #handshake(reassembler: TcpReassembler, packet: Packet, from: number): void {
+    const accepts = (packet.flags & TcpFlag.Ack) !== 0;
+    if (accepts) this.#accepted = true;
+    else this.#syn ??= { sequence: packet.sequence, file: packet.file };
+    // A SYN takes one number, and any bytes that it carries come after.
+    packet.sequence = (packet.sequence + 1) | 0;
+    if (reassembler.canStart(from, packet.sequence)) reassembler.start(from, packet.sequence);
+    if (accepts && reassembler.canStart(from ^ 1, packet.acknowledged))
+      reassembler.start(from ^ 1, packet.acknowledged);
+    if (this.#used || this.#rolesKnown) return;
+    this.#client = accepts ? from ^ 1 : from;
+    this.#rolesKnown = true;
+  }
+
+  #open(): Conversation {
+    const client = this.#client;
+    const server = client ^ 1;
+    this.closed = false;
+    this.#conversation = this.#streams.open(
+      {
+        transport: this.reassembler ? "tcp" : "udp",
+        clientAddress: addressText(this.#addresses, client * ADDRESS_WORDS),
+        clientPort: this.#ports[client],
+        serverAddress: addressText(this.#addresses, server * ADDRESS_WORDS),
+        serverPort: this.#ports[server],
+      },
+      { fromStart: !this.reassembler || (this.#rolesKnown && !this.#used), rolesKnown: this.#rolesKnown },
+    );
+    return this.#conversation;
+  }
+
+  #finish(time: number): void {
+    this.#conversation?.close(this.#moment(time));
+    this.#conversation = undefined;
+    this.#reset = undefined;
+    this.closed = true;
+  }
+
+  #side(from: number): Side {
+    return from === this.#client ? Side.Client : Side.Server;
+  }
+
+  /** Bytes count from when they could be read, which is not before those ahead of them. */
+  #moment(time: number): Moment {
+    if (time > this.#time) this.#time = time;
+    return momentAt(this.#time);
+  }
+}
