@@ -29,7 +29,7 @@ CREATE TABLE packed_paths (
 );
 CREATE TABLE zones (
   first INTEGER PRIMARY KEY, last INTEGER NOT NULL, reach INTEGER NOT NULL, longest INTEGER NOT NULL,
-  paths INTEGER NOT NULL, patterns TEXT NOT NULL, failed_patterns TEXT NOT NULL
+  paths INTEGER NOT NULL, written INTEGER NOT NULL, patterns TEXT NOT NULL, failed_patterns TEXT NOT NULL
 );
 CREATE TABLE step_minutes (
   minute INTEGER NOT NULL, step INTEGER NOT NULL, spans INTEGER NOT NULL, errors INTEGER NOT NULL,

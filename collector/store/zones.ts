@@ -1,7 +1,10 @@
+import { now } from "../../proto/clock.ts";
 import type { Database, Statement } from "./database.ts";
-import { END_OF_TIME } from "./schema.ts";
+import { END_OF_TIME, MINUTE } from "./schema.ts";
 
 const PATHS_PER_ZONE = 512;
+/** Retention deletes whole zones, so this is how much longer than its age a path can stay. */
+const LONGEST_ZONE = 5 * MINUTE;
 
 interface ZoneRow {
   first: number;
@@ -16,6 +19,10 @@ interface ZoneRow {
 interface OpenZone extends Omit<ZoneRow, "patterns" | "failed_patterns"> {
   patterns: Set<number>;
   failed: Set<number>;
+}
+
+function takes(zone: Pick<ZoneRow, "first" | "last" | "paths">, start: number): boolean {
+  return start <= zone.last || (zone.paths < PATHS_PER_ZONE && start < zone.first + LONGEST_ZONE);
 }
 
 /**
@@ -34,14 +41,13 @@ export class Zones {
     this.selectNext = database
       .prepare<unknown[], number>("SELECT first FROM zones WHERE first > ? ORDER BY first LIMIT 1")
       .pluck();
-    this.replace = database.prepare("INSERT OR REPLACE INTO zones VALUES (?, ?, ?, ?, ?, ?, ?)");
+    this.replace = database.prepare("INSERT OR REPLACE INTO zones VALUES (?, ?, ?, ?, ?, ?, ?, ?)");
   }
 
   /** Between two calls of `flush`, starts must not decrease. */
   add(start: number, duration: number, reach: number, pattern: number, error: boolean): void {
     let zone = this.zone;
-    if (!zone || start >= this.nextFirst || (zone.paths >= PATHS_PER_ZONE && start > zone.last))
-      zone = this.enter(start);
+    if (!zone || start >= this.nextFirst || !takes(zone, start)) zone = this.enter(start);
     zone.last = Math.max(zone.last, start);
     zone.reach = Math.max(zone.reach, reach);
     zone.longest = Math.max(zone.longest, duration);
@@ -54,7 +60,16 @@ export class Zones {
     if (!this.zone) return;
     const { first, last, reach, longest, paths, patterns, failed } = this.zone;
     this.zone = undefined;
-    this.replace.run(first, last, reach, longest, paths, JSON.stringify([...patterns]), JSON.stringify([...failed]));
+    this.replace.run(
+      first,
+      last,
+      reach,
+      longest,
+      paths,
+      now(),
+      JSON.stringify([...patterns]),
+      JSON.stringify([...failed]),
+    );
   }
 
   /** Must follow a rollback. */
@@ -67,7 +82,7 @@ export class Zones {
     const row = this.selectZone.get(start);
     this.nextFirst = this.selectNext.get(start) ?? END_OF_TIME;
     this.zone =
-      row && (row.paths < PATHS_PER_ZONE || start <= row.last)
+      row && takes(row, start)
         ? { ...row, patterns: new Set(JSON.parse(row.patterns)), failed: new Set(JSON.parse(row.failed_patterns)) }
         : { first: start, last: start, reach: start, longest: 0, paths: 0, patterns: new Set(), failed: new Set() };
     return this.zone;

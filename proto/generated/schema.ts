@@ -1,0 +1,896 @@
+// Written by `npm run proto` from the .proto files. Do not edit.
+export const schema: object = {
+  "nested": {
+    "grpc": {
+      "nested": {
+        "health": {
+          "nested": {
+            "v1": {
+              "nested": {
+                "Health": {
+                  "methods": {
+                    "Check": {
+                      "requestType": "HealthCheckRequest",
+                      "responseType": "HealthCheckResponse"
+                    },
+                    "Watch": {
+                      "requestType": "HealthCheckRequest",
+                      "responseType": "HealthCheckResponse",
+                      "responseStream": true
+                    }
+                  }
+                },
+                "HealthCheckRequest": {
+                  "fields": {
+                    "service": {
+                      "type": "string",
+                      "id": 1
+                    }
+                  }
+                },
+                "HealthCheckResponse": {
+                  "fields": {
+                    "status": {
+                      "type": "ServingStatus",
+                      "id": 1
+                    }
+                  },
+                  "nested": {
+                    "ServingStatus": {
+                      "values": {
+                        "UNKNOWN": 0,
+                        "SERVING": 1,
+                        "NOT_SERVING": 2,
+                        "SERVICE_UNKNOWN": 3
+                      }
+                    }
+                  }
+                }
+              }
+            }
+          }
+        }
+      }
+    },
+    "pathloom": {
+      "nested": {
+        "v1": {
+          "nested": {
+            "Ingest": {
+              "methods": {
+                "Send": {
+                  "requestType": "Delivery",
+                  "requestStream": true,
+                  "responseType": "Answer",
+                  "responseStream": true
+                }
+              }
+            },
+            "Delivery": {
+              "fields": {
+                "batch": {
+                  "type": "bytes",
+                  "id": 1
+                },
+                "sentAt": {
+                  "type": "uint64",
+                  "id": 2,
+                  "protoName": "sent_at"
+                }
+              }
+            },
+            "Answer": {
+              "oneofs": {
+                "kind": {
+                  "oneof": [
+                    "receipt"
+                  ]
+                }
+              },
+              "fields": {
+                "receipt": {
+                  "type": "Receipt",
+                  "id": 1
+                }
+              }
+            },
+            "Receipt": {
+              "fields": {
+                "refusal": {
+                  "type": "string",
+                  "id": 1
+                }
+              }
+            },
+            "Batch": {
+              "fields": {
+                "run": {
+                  "type": "string",
+                  "id": 1
+                },
+                "sequence": {
+                  "type": "uint64",
+                  "id": 2
+                },
+                "host": {
+                  "type": "string",
+                  "id": 3
+                },
+                "version": {
+                  "type": "string",
+                  "id": 4
+                },
+                "capture": {
+                  "type": "bool",
+                  "id": 5
+                },
+                "watermark": {
+                  "type": "uint64",
+                  "id": 6
+                },
+                "last": {
+                  "type": "bool",
+                  "id": 7
+                },
+                "drops": {
+                  "keyType": "string",
+                  "type": "uint64",
+                  "id": 8
+                },
+                "strings": {
+                  "rule": "repeated",
+                  "type": "string",
+                  "id": 9
+                },
+                "processes": {
+                  "rule": "repeated",
+                  "type": "Process",
+                  "id": 10
+                },
+                "connections": {
+                  "rule": "repeated",
+                  "type": "Connection",
+                  "id": 11
+                },
+                "operations": {
+                  "rule": "repeated",
+                  "type": "Operation",
+                  "id": 12
+                },
+                "recordCount": {
+                  "type": "uint32",
+                  "id": 13,
+                  "protoName": "record_count"
+                },
+                "columns": {
+                  "type": "Columns",
+                  "id": 14
+                },
+                "tokenHashes": {
+                  "type": "bytes",
+                  "id": 15,
+                  "protoName": "token_hashes"
+                },
+                "tokenWithins": {
+                  "type": "bytes",
+                  "id": 16,
+                  "protoName": "token_withins"
+                }
+              }
+            },
+            "Process": {
+              "fields": {
+                "pid": {
+                  "type": "uint32",
+                  "id": 1
+                },
+                "startTime": {
+                  "type": "uint64",
+                  "id": 2,
+                  "protoName": "start_time"
+                },
+                "service": {
+                  "type": "string",
+                  "id": 3
+                }
+              }
+            },
+            "Connection": {
+              "fields": {
+                "id": {
+                  "type": "uint64",
+                  "id": 1
+                },
+                "transport": {
+                  "type": "string",
+                  "id": 2
+                },
+                "clientAddress": {
+                  "type": "string",
+                  "id": 3,
+                  "protoName": "client_address"
+                },
+                "clientPort": {
+                  "type": "uint32",
+                  "id": 4,
+                  "protoName": "client_port"
+                },
+                "serverAddress": {
+                  "type": "string",
+                  "id": 5,
+                  "protoName": "server_address"
+                },
+                "serverPort": {
+                  "type": "uint32",
+                  "id": 6,
+                  "protoName": "server_port"
+                }
+              }
+            },
+            "Operation": {
+              "fields": {
+                "protocol": {
+                  "type": "string",
+                  "id": 1
+                },
+                "name": {
+                  "type": "string",
+                  "id": 2
+                },
+                "attributes": {
+                  "keyType": "string",
+                  "type": "string",
+                  "id": 3
+                }
+              }
+            },
+            "Columns": {
+              "fields": {
+                "kind": {
+                  "type": "bytes",
+                  "id": 1
+                },
+                "flags": {
+                  "type": "bytes",
+                  "id": 2
+                },
+                "time": {
+                  "type": "bytes",
+                  "id": 3
+                },
+                "lead": {
+                  "type": "bytes",
+                  "id": 4
+                },
+                "process": {
+                  "type": "bytes",
+                  "id": 5
+                },
+                "thread": {
+                  "type": "bytes",
+                  "id": 6
+                },
+                "goroutine": {
+                  "type": "bytes",
+                  "id": 7
+                },
+                "polls": {
+                  "type": "bytes",
+                  "id": 8
+                },
+                "subject": {
+                  "type": "bytes",
+                  "id": 9
+                },
+                "connection": {
+                  "type": "bytes",
+                  "id": 10
+                },
+                "operation": {
+                  "type": "bytes",
+                  "id": 11
+                },
+                "text": {
+                  "type": "bytes",
+                  "id": 12
+                },
+                "key": {
+                  "type": "bytes",
+                  "id": 13
+                },
+                "requestBytes": {
+                  "type": "bytes",
+                  "id": 14,
+                  "protoName": "request_bytes"
+                },
+                "replyBytes": {
+                  "type": "bytes",
+                  "id": 15,
+                  "protoName": "reply_bytes"
+                },
+                "trace": {
+                  "type": "bytes",
+                  "id": 16
+                },
+                "headers": {
+                  "type": "bytes",
+                  "id": 17
+                },
+                "tokenCount": {
+                  "type": "bytes",
+                  "id": 18,
+                  "protoName": "token_count"
+                }
+              }
+            },
+            "Query": {
+              "methods": {
+                "ListPaths": {
+                  "requestType": "PathsRequest",
+                  "responseType": "PathList"
+                },
+                "ReadPaths": {
+                  "requestType": "PathsRequest",
+                  "responseType": "PathPage"
+                },
+                "FindPaths": {
+                  "requestType": "FindRequest",
+                  "responseType": "PathPage"
+                },
+                "GetStatus": {
+                  "requestType": "StatusRequest",
+                  "responseType": "Status"
+                }
+              }
+            },
+            "PathsRequest": {
+              "oneofs": {
+                "_since": {
+                  "oneof": [
+                    "since"
+                  ]
+                },
+                "_until": {
+                  "oneof": [
+                    "until"
+                  ]
+                },
+                "_service": {
+                  "oneof": [
+                    "service"
+                  ]
+                },
+                "_operation": {
+                  "oneof": [
+                    "operation"
+                  ]
+                },
+                "_minDuration": {
+                  "oneof": [
+                    "minDuration"
+                  ]
+                },
+                "_errors": {
+                  "oneof": [
+                    "errors"
+                  ]
+                },
+                "_pattern": {
+                  "oneof": [
+                    "pattern"
+                  ]
+                },
+                "_order": {
+                  "oneof": [
+                    "order"
+                  ]
+                },
+                "_limit": {
+                  "oneof": [
+                    "limit"
+                  ]
+                },
+                "_after": {
+                  "oneof": [
+                    "after"
+                  ]
+                }
+              },
+              "fields": {
+                "since": {
+                  "type": "int64",
+                  "id": 1,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "until": {
+                  "type": "int64",
+                  "id": 2,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "service": {
+                  "type": "string",
+                  "id": 3,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "operation": {
+                  "type": "string",
+                  "id": 4,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "minDuration": {
+                  "type": "uint64",
+                  "id": 5,
+                  "protoName": "min_duration",
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "errors": {
+                  "type": "bool",
+                  "id": 6,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "pattern": {
+                  "type": "string",
+                  "id": 7,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "order": {
+                  "type": "string",
+                  "id": 8,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "limit": {
+                  "type": "uint32",
+                  "id": 9,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "after": {
+                  "type": "string",
+                  "id": 10,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                }
+              }
+            },
+            "PathList": {
+              "fields": {
+                "paths": {
+                  "rule": "repeated",
+                  "type": "PathSummary",
+                  "id": 1
+                },
+                "next": {
+                  "type": "string",
+                  "id": 2
+                }
+              }
+            },
+            "PathSummary": {
+              "fields": {
+                "id": {
+                  "type": "string",
+                  "id": 1
+                },
+                "pattern": {
+                  "type": "string",
+                  "id": 2
+                },
+                "start": {
+                  "type": "int64",
+                  "id": 3
+                },
+                "duration": {
+                  "type": "int64",
+                  "id": 4
+                },
+                "host": {
+                  "type": "string",
+                  "id": 5
+                },
+                "service": {
+                  "type": "string",
+                  "id": 6
+                },
+                "operation": {
+                  "type": "string",
+                  "id": 7
+                },
+                "target": {
+                  "type": "string",
+                  "id": 8
+                },
+                "status": {
+                  "type": "string",
+                  "id": 9
+                },
+                "spans": {
+                  "type": "uint32",
+                  "id": 10
+                },
+                "error": {
+                  "type": "bool",
+                  "id": 11
+                },
+                "incomplete": {
+                  "type": "bool",
+                  "id": 12
+                },
+                "confidence": {
+                  "type": "double",
+                  "id": 13
+                }
+              }
+            },
+            "FindRequest": {
+              "fields": {
+                "id": {
+                  "type": "string",
+                  "id": 1
+                }
+              }
+            },
+            "PathPage": {
+              "fields": {
+                "paths": {
+                  "rule": "repeated",
+                  "type": "Path",
+                  "id": 1
+                },
+                "next": {
+                  "type": "string",
+                  "id": 2
+                }
+              }
+            },
+            "Path": {
+              "fields": {
+                "id": {
+                  "type": "string",
+                  "id": 1
+                },
+                "pattern": {
+                  "type": "string",
+                  "id": 2
+                },
+                "spans": {
+                  "rule": "repeated",
+                  "type": "Span",
+                  "id": 3
+                }
+              }
+            },
+            "Span": {
+              "oneofs": {
+                "_rule": {
+                  "oneof": [
+                    "rule"
+                  ]
+                }
+              },
+              "fields": {
+                "kind": {
+                  "type": "string",
+                  "id": 1
+                },
+                "parent": {
+                  "type": "sint32",
+                  "id": 2
+                },
+                "rule": {
+                  "type": "string",
+                  "id": 3,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "confidence": {
+                  "type": "double",
+                  "id": 4
+                },
+                "runnersUp": {
+                  "rule": "repeated",
+                  "type": "RunnerUp",
+                  "id": 5,
+                  "protoName": "runners_up"
+                },
+                "start": {
+                  "type": "int64",
+                  "id": 6
+                },
+                "end": {
+                  "type": "int64",
+                  "id": 7
+                },
+                "host": {
+                  "type": "string",
+                  "id": 8
+                },
+                "service": {
+                  "type": "string",
+                  "id": 9
+                },
+                "pid": {
+                  "type": "uint32",
+                  "id": 10
+                },
+                "operation": {
+                  "type": "Operation",
+                  "id": 11
+                },
+                "target": {
+                  "type": "string",
+                  "id": 12
+                },
+                "status": {
+                  "type": "string",
+                  "id": 13
+                },
+                "error": {
+                  "type": "bool",
+                  "id": 14
+                },
+                "setup": {
+                  "type": "bool",
+                  "id": 15
+                },
+                "oneWay": {
+                  "type": "bool",
+                  "id": 16,
+                  "protoName": "one_way"
+                },
+                "incomplete": {
+                  "type": "bool",
+                  "id": 17
+                },
+                "requestBytes": {
+                  "type": "uint64",
+                  "id": 18,
+                  "protoName": "request_bytes"
+                },
+                "replyBytes": {
+                  "type": "uint64",
+                  "id": 19,
+                  "protoName": "reply_bytes"
+                },
+                "transport": {
+                  "type": "string",
+                  "id": 20
+                },
+                "clientAddress": {
+                  "type": "string",
+                  "id": 21,
+                  "protoName": "client_address"
+                },
+                "clientPort": {
+                  "type": "uint32",
+                  "id": 22,
+                  "protoName": "client_port"
+                },
+                "serverAddress": {
+                  "type": "string",
+                  "id": 23,
+                  "protoName": "server_address"
+                },
+                "serverPort": {
+                  "type": "uint32",
+                  "id": 24,
+                  "protoName": "server_port"
+                },
+                "key": {
+                  "type": "uint32",
+                  "id": 25
+                },
+                "trace": {
+                  "type": "string",
+                  "id": 26
+                },
+                "headers": {
+                  "type": "string",
+                  "id": 27
+                }
+              }
+            },
+            "RunnerUp": {
+              "fields": {
+                "name": {
+                  "type": "string",
+                  "id": 1
+                },
+                "target": {
+                  "type": "string",
+                  "id": 2
+                },
+                "start": {
+                  "type": "int64",
+                  "id": 3
+                },
+                "confidence": {
+                  "type": "double",
+                  "id": 4
+                }
+              }
+            },
+            "StatusRequest": {
+              "fields": {}
+            },
+            "Status": {
+              "fields": {
+                "version": {
+                  "type": "string",
+                  "id": 1
+                },
+                "time": {
+                  "type": "int64",
+                  "id": 2
+                },
+                "hosts": {
+                  "rule": "repeated",
+                  "type": "HostStatus",
+                  "id": 3
+                },
+                "services": {
+                  "rule": "repeated",
+                  "type": "ServiceReport",
+                  "id": 4
+                },
+                "drops": {
+                  "keyType": "string",
+                  "type": "uint64",
+                  "id": 5
+                },
+                "storage": {
+                  "type": "Storage",
+                  "id": 6
+                }
+              }
+            },
+            "HostStatus": {
+              "fields": {
+                "host": {
+                  "type": "string",
+                  "id": 1
+                },
+                "run": {
+                  "type": "string",
+                  "id": 2
+                },
+                "version": {
+                  "type": "string",
+                  "id": 3
+                },
+                "capture": {
+                  "type": "bool",
+                  "id": 4
+                },
+                "state": {
+                  "type": "string",
+                  "id": 5
+                },
+                "lastSeen": {
+                  "type": "int64",
+                  "id": 6,
+                  "protoName": "last_seen"
+                },
+                "lag": {
+                  "type": "int64",
+                  "id": 7
+                },
+                "clockOffset": {
+                  "type": "int64",
+                  "id": 8,
+                  "protoName": "clock_offset"
+                },
+                "records": {
+                  "type": "uint64",
+                  "id": 9
+                },
+                "gap": {
+                  "type": "int64",
+                  "id": 10
+                },
+                "drops": {
+                  "keyType": "string",
+                  "type": "uint64",
+                  "id": 11
+                }
+              }
+            },
+            "ServiceReport": {
+              "fields": {
+                "host": {
+                  "type": "string",
+                  "id": 1
+                },
+                "service": {
+                  "type": "string",
+                  "id": 2
+                },
+                "requests": {
+                  "type": "uint64",
+                  "id": 3
+                },
+                "calls": {
+                  "type": "uint64",
+                  "id": 4
+                },
+                "backgroundCalls": {
+                  "type": "uint64",
+                  "id": 5,
+                  "protoName": "background_calls"
+                },
+                "rules": {
+                  "keyType": "string",
+                  "type": "uint64",
+                  "id": 6
+                },
+                "accuracy": {
+                  "type": "double",
+                  "id": 7
+                },
+                "advice": {
+                  "type": "string",
+                  "id": 8
+                }
+              }
+            },
+            "Storage": {
+              "fields": {
+                "bytes": {
+                  "type": "uint64",
+                  "id": 1
+                },
+                "journalBytes": {
+                  "type": "uint64",
+                  "id": 2,
+                  "protoName": "journal_bytes"
+                },
+                "problem": {
+                  "type": "string",
+                  "id": 3
+                },
+                "pathsWritten": {
+                  "type": "uint64",
+                  "id": 4,
+                  "protoName": "paths_written"
+                },
+                "spansWritten": {
+                  "type": "uint64",
+                  "id": 5,
+                  "protoName": "spans_written"
+                },
+                "pathsExpired": {
+                  "type": "uint64",
+                  "id": 6,
+                  "protoName": "paths_expired"
+                },
+                "duplicateBatches": {
+                  "type": "uint64",
+                  "id": 7,
+                  "protoName": "duplicate_batches"
+                }
+              }
+            }
+          }
+        }
+      }
+    }
+  }
+};
