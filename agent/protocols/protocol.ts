@@ -19,6 +19,12 @@ export const MORE = 0;
 /** From `Decoder.frame` and `Decoder.seek`: no frame starts here. */
 export const LOST = -1;
 
+/** The headers of the frame being read. */
+export interface Headers {
+  /** Takes a name in lower case. `:path` is the path with its query. */
+  get(name: string): string | undefined;
+}
+
 export interface Summary {
   /** From `Exchanges.operation`. */
   operation: Operation;
@@ -30,8 +36,8 @@ export interface Summary {
   tokens?: Token[];
   /** The trace id and span id of a `traceparent`, 48 hex digits. */
   trace?: string;
-  /** Kept headers, as `name: value` lines. */
-  headers?: string;
+  /** For the user's rules and kept headers. */
+  headers?: Headers;
   /** Replaces the sequence number as the wire key where there is none, as in UDP. */
   key?: number;
   /** Mixed into the wire keys of a multiplexed protocol. */
@@ -60,8 +66,11 @@ export interface Exchanges {
   operation(protocol: string, name: string, attributes: Record<string, string>): Operation;
   /** This frame opens an exchange, from either side. */
   begin(summary: Summary): Exchange;
-  /** This frame is more of the exchange: of its request or its reply, by who sent it. */
-  extend(exchange: Exchange): void;
+  /**
+   * This frame is more of the exchange: of its request or its reply, by who sent it. `sofar` is its outcome should
+   * the reply break off.
+   */
+  extend(exchange: Exchange, sofar?: Outcome): void;
   /** The exchange ends with the last byte of this frame; from `Decoder.end`, with the last byte seen. */
   finish(exchange: Exchange, outcome: Outcome): void;
   /** Like `extend`, where nothing marks the end: the exchange ends here unless more of it follows soon. */
@@ -86,8 +95,11 @@ export interface Decoder {
    * Returns its index in `input.bytes`, or `LOST`.
    */
   seek(input: Input): number;
-  /** `length` bytes that held a boundary are missing; `seek` comes next. Reports take them as the frame. */
-  gap?(side: Side, length: number): void;
+  /**
+   * `length` bytes that held a boundary are missing; `seek` comes next. Reports take them as the frame.
+   * Unless `lost`, they were merely left uncopied, and went by at this moment.
+   */
+  gap?(side: Side, length: number, lost: boolean): void;
   /** That side will send no more. */
   end?(side: Side): void;
 }

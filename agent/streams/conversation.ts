@@ -63,9 +63,14 @@ export class Conversation {
   /**
    * One side's next `length` bytes, of which the first are `bytes[start, end)` and the rest were left uncopied.
    * `sequence` numbers the first, and a jump in it is a loss. In UDP, one call is one datagram.
+   * A first call with no bytes tells where the side's stream starts, so that the loss of its first bytes shows.
    */
   data(side: Side, sequence: number, bytes: Buffer, start: number, end: number, length: number, moment: Moment): void {
-    if (this.closed || length <= 0) return;
+    if (this.closed) return;
+    if (length <= 0) {
+      if (this.framer.directions[side].nextSequence < 0) this.framer.directions[side].nextSequence = sequence >>> 0;
+      return;
+    }
     if (!this.tracked) this.track();
     const { ledger, framer } = this;
     const direction = framer.directions[side];

@@ -66,10 +66,14 @@ export class Framer {
     const rest = length - this.skip(direction, length);
     direction.nextSequence = (direction.nextSequence + length) >>> 0;
     if (rest === 0 || (this.datagrams && this.recognised)) return;
+    if (lost && !this.decoder) {
+      this.late = true;
+      return;
+    }
 
     const decoder = this.decoder ?? this.useTurns();
     this.ledger.beginFrame(direction, this.streamKey(direction, rest), this.ledger.moment.time);
-    decoder.gap?.(direction.side, rest);
+    decoder.gap?.(direction.side, rest, lost);
     this.ledger.endFrame(direction, rest);
     if (lost) for (const exchange of direction.exchanges) exchange.damaged = true;
     this.ledger.moved(direction, true);

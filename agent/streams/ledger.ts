@@ -25,7 +25,8 @@ export class OpenExchange implements Exchange, Ending, Moment {
   replyKey = 0;
   /** When the reply's first byte came; -1 until then. */
   replyStart = -1;
-  /** Set once it is finished or settled. */
+  /** Its outcome stands, even if no more of it comes. */
+  settled = false;
   outcome: Outcome | undefined = undefined;
   older: OpenExchange | undefined = undefined;
   newer: OpenExchange | undefined = undefined;
@@ -93,10 +94,12 @@ export class Ledger implements Exchanges {
     return exchange;
   }
 
-  extend(handle: Exchange): void {
+  extend(handle: Exchange, sofar?: Outcome): void {
     const exchange = handle as OpenExchange;
     const direction = this.direction;
-    if (!exchange.open || !direction || direction.exchanges.includes(exchange)) return;
+    if (!exchange.open) return;
+    if (sofar) exchange.outcome = sofar;
+    if (!direction || direction.exchanges.includes(exchange)) return;
     direction.exchanges.push(exchange);
     if (direction.side !== exchange.requester && exchange.replyStart < 0) {
       exchange.replyStart = this.frameTime;
@@ -106,8 +109,8 @@ export class Ledger implements Exchanges {
 
   settle(handle: Exchange, outcome: Outcome): void {
     if (!handle.open) return;
-    this.extend(handle);
-    (handle as OpenExchange).outcome = outcome;
+    this.extend(handle, outcome);
+    (handle as OpenExchange).settled = true;
   }
 
   finish(handle: Exchange, outcome: Outcome): void {
@@ -160,7 +163,7 @@ export class Ledger implements Exchanges {
     const exchanges = direction.exchanges;
     for (const exchange of exchanges) {
       if (exchange.recorded) continue;
-      copyMoment(this.moment, exchange);
+      if (this.moment.time >= exchange.time) copyMoment(this.moment, exchange);
       if (whole && !exchange.open) {
         this.record(exchange);
         continue;
@@ -186,7 +189,7 @@ export class Ledger implements Exchanges {
   expire(now: number): void {
     const idleTime = this.connection.transport === "udp" ? Limit.datagramIdleTime : Limit.idleTime;
     for (const exchange of this.all()) {
-      const settled = exchange.open && exchange.outcome !== undefined;
+      const settled = exchange.open && exchange.settled;
       if (now - exchange.time >= (settled ? Limit.settleTime : idleTime)) this.giveUp(exchange, now);
     }
   }
@@ -211,6 +214,7 @@ export class Ledger implements Exchanges {
     if (this.part !== exchange) this.recordPart();
     exchange.open = false;
     exchange.recorded = true;
+    if (exchange.outcome && !exchange.settled) exchange.damaged = true;
     this.unlink(exchange);
     const lastSender = exchange.oneWay ? exchange.requester : ((exchange.requester ^ 1) as Side);
     const flags =

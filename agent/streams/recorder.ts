@@ -174,7 +174,6 @@ export class Recorder {
     columns.key[row] = key;
     if (summary.target) columns.text[row] = this.shortText(summary.target);
     if (summary.trace) columns.trace[row] = this.strings.numberOf(summary.trace);
-    if (summary.headers) columns.headers[row] = this.strings.numberOf(summary.headers);
     if (summary.tokens) this.addTokens(row, summary.tokens);
     this.emitIfFull();
     return exchange;

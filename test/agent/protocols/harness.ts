@@ -121,6 +121,7 @@ export class Wire {
       { transport, clientAddress: "10.0.0.1", clientPort: 40000, serverAddress: "10.0.0.2", serverPort: 7000 },
       { fromStart, rolesKnown, local },
     );
+    if (fromStart) for (const side of [Side.Client, Side.Server]) this.deliver(side, 0, Buffer.alloc(0), 0);
   }
 
   send(...steps: Step[]): this {
