@@ -1,8 +1,18 @@
 import { http1 } from "./http/http1.ts";
+import { memcached } from "./memcached/memcached.ts";
+import { mongodb } from "./mongodb/mongodb.ts";
+import { mysql } from "./mysql/mysql.ts";
+import { postgresql } from "./postgresql/postgresql.ts";
 import type { Protocol } from "./protocol.ts";
+import { redis } from "./redis/redis.ts";
 
 /** The first to recognise a stream gets it, so those with the surest signatures come first. */
 export const PROTOCOLS: readonly Protocol[] = [
   // One a line.
   http1,
+  postgresql,
+  mongodb,
+  mysql,
+  memcached,
+  redis,
 ];
