@@ -44,6 +44,6 @@ export class NestedStream {
   /** Bytes of that side are missing. */
   lose(side: Side): void {
     this.directions[side] = { rest: NOTHING, skip: 0, lost: true };
-    this.decoder.gap?.(side, 0);
+    this.decoder.gap?.(side, 0, false);
   }
 }

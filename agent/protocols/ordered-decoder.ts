@@ -39,8 +39,10 @@ export abstract class OrderedDecoder<Request extends Awaited> implements Decoder
 
   frame(input: Input): number {
     if (input.side === Side.Client) {
+      const length = this.fromClient(input);
       this.spokeUnasked &&= input.cut;
-      return this.fromClient(input);
+      if (this.spokeUnasked && input.start + length >= input.end) this.doubtful = this.queue.length;
+      return length;
     }
     this.spokeUnasked ||= this.queue.length === 0;
     if (this.searching) {

@@ -28,8 +28,8 @@ class StreamDecoder implements Decoder {
     return this.decoder?.seek(input) ?? (recogniseStream(input) === "no" ? LOST : input.start);
   }
 
-  gap(side: Side, length: number): void {
-    this.decoder?.gap?.(side, length);
+  gap(side: Side, length: number, lost: boolean): void {
+    this.decoder?.gap?.(side, length, lost);
   }
 
   end(side: Side): void {
