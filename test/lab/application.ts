@@ -2,7 +2,8 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Child } from "../support/child.ts";
 import type { Namespace } from "../support/namespace.ts";
-import { readTruth, type Truth } from "./score.ts";
+import { waitUntil } from "../support/wait.ts";
+import { readTruth, rootsOf, type Truth } from "./score.ts";
 import { node, type Place, type Service, type Settings } from "./service.ts";
 
 export interface Load {
@@ -19,6 +20,13 @@ export function truthIn(folder: string): Truth {
   return readTruth(logs.map((file) => readFileSync(join(folder, file), "utf8")).join(""));
 }
 
+/** The truth, once it is complete: a proxy logs a request after it has answered. */
+export async function truthOf(requests: number, folder: string): Promise<Truth> {
+  const isComplete = (): boolean => rootsOf(truthIn(folder)).length === requests;
+  await waitUntil(`the services to log exactly ${requests} requests`, isComplete, 10_000);
+  return truthIn(folder);
+}
+
 /** Starts one service, with its log in the folder, and waits until it listens. */
 export async function startService(host: Namespace, service: Service, place: Place, shared?: Settings): Promise<Child> {
   const where = {
@@ -32,12 +40,17 @@ export async function startService(host: Namespace, service: Service, place: Pla
   return child;
 }
 
-/** Starts the tiers and a backend on consecutive ports from `FRONT_PORT`. They end with the namespace. */
-export async function startApplication(host: Namespace, tiers: Service[], folder: string, shared?: Settings) {
-  for (const [index, service] of [...[...tiers, node("backend")].entries()].reverse()) {
+/** Starts services on consecutive ports from `FRONT_PORT`, each calling the next. They end with the namespace. */
+export async function startChain(host: Namespace, services: Service[], folder: string, shared?: Settings) {
+  for (const [index, service] of [...services.entries()].reverse()) {
     const port = FRONT_PORT + index;
     await startService(host, service, { port, upstream: `127.0.0.1:${port + 1}`, folder }, shared);
   }
+}
+
+/** A chain that ends in the backend. */
+export function startApplication(host: Namespace, tiers: Service[], folder: string, shared?: Settings): Promise<void> {
+  return startChain(host, [...tiers, node("backend")], folder, shared);
 }
 
 /** Resolves when every request has been answered. */

@@ -7,10 +7,9 @@ import { type ExportedSpan, readSpans } from "../support/otlp.ts";
 import { pathloomOutput, startPathloom } from "../support/pathloom.ts";
 import { temporaryFolder } from "../support/project.ts";
 import { ebpf, namespaces, programs, type Requirement } from "../support/requirements.ts";
-import { waitUntil } from "../support/wait.ts";
-import { type Load, sendLoad, startApplication, truthIn } from "./application.ts";
+import { type Load, sendLoad, startApplication, truthIn, truthOf } from "./application.ts";
 import type { Scenario } from "./scenarios.ts";
-import { byConnection, byUrl, rootsOf, type Score, score } from "./score.ts";
+import { byConnection, byUrl, type Score, score } from "./score.ts";
 
 /** Long enough for calls that outlive their request to end. */
 const SETTLE_MS = 300;
@@ -72,8 +71,7 @@ export async function record(scenario: Scenario, load: Load, folder: string): Pr
     } else {
       await trace(host, folder, traffic);
     }
-    const logged = (): boolean => rootsOf(truthIn(folder)).length === load.requests;
-    await waitUntil(`the services to log exactly ${load.requests} requests`, logged, 5000);
+    await truthOf(load.requests, folder);
   } finally {
     host.destroy();
   }

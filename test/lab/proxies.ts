@@ -8,9 +8,11 @@ function writeConfig({ folder, port }: Place, text: string): string {
   return file;
 }
 
-/** Gives each call a fresh URL, and keeps its upstream connections alive. */
-export function nginx({ workers = 1, http2 = false } = {}): Service {
+/** Keeps its upstream connections alive. Gives each call a fresh URL, unless it forwards to a named service. */
+export function nginx({ workers = 1, http2 = false, forwardTo = "" } = {}): Service {
   const temporaryPaths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"];
+  const name = forwardTo || "next";
+  const call = forwardTo ? "$request_uri" : "/call/$request_id";
   const config = ({ port, upstream, folder }: Place): string => `
     daemon off;
     user root;
@@ -19,15 +21,16 @@ export function nginx({ workers = 1, http2 = false } = {}): Service {
     worker_processes ${workers};
     events { worker_connections 4096; }
     http {
-      ${temporaryPaths.map((name) => `${name}_temp_path ${folder}/nginx;`).join(" ")}
-      log_format truth "$request_uri /call/$request_id";
+      ${temporaryPaths.map((kind) => `${kind}_temp_path ${folder}/nginx;`).join(" ")}
+      log_format truth "$request_uri ${call}";
       access_log /dev/stdout truth;
       proxy_read_timeout 600s;
-      upstream next { server ${upstream}; keepalive 64; }
+      keepalive_requests 100000;
+      upstream ${name} { server ${upstream}; keepalive 64; }
       server {
         listen ${port} backlog=4096 ${workers > 1 ? "reuseport" : ""} ${http2 ? "http2" : ""};
         location / {
-          proxy_pass http://next/call/$request_id;
+          proxy_pass http://${name}${call};
           proxy_http_version 1.1;
           proxy_set_header Connection "";
         }

@@ -47,6 +47,7 @@ export const SCENARIOS: Scenario[] = [
   { name: "go-parallel", target: 99, tiers: [go(PARALLEL)] },
   { name: "nginx", target: 99.9, tiers: [nginx()] },
   { name: "nginx-workers", target: 99, tiers: [nginx({ workers: 4 })] },
+  { name: "nginx-http2", target: 99, tiers: [nginx({ http2: true })], settings: { HTTP2: "1" } },
   { name: "haproxy", target: 99.9, tiers: [haproxy()] },
   { name: "haproxy-one-url", target: 95, tiers: [haproxy({ oneUrl: true })], settings: { ONE_URL: "1" } },
   {

@@ -55,6 +55,12 @@ export function python(script: string, settings: Settings = {}): Service {
   };
 }
 
+/** A program in `services/shop`. */
+export function shop(script: string): Service {
+  const interpreter = script.endsWith(".py") ? "python3" : process.execPath;
+  return { programs: [interpreter], settings: {}, command: () => [interpreter, join(SOURCES, "shop", script)] };
+}
+
 export function gunicorn(...flags: string[]): Service {
   const common = ["--chdir", join(SOURCES, "python"), "--timeout", "600", "--keep-alive", "600"];
   return {

@@ -1,12 +1,12 @@
-import { mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
 import { Child } from "../support/child.ts";
-import { ROOT, temporaryFolder } from "../support/project.ts";
+import { ROOT } from "../support/project.ts";
+import { testFolder } from "../support/scratch.ts";
 
 function check(file: string, source: string) {
-  const tree = temporaryFolder();
-  onTestFinished(() => rmSync(tree, { recursive: true }));
+  const tree = testFolder();
   mkdirSync(dirname(join(tree, file)), { recursive: true });
   writeFileSync(join(tree, file), source);
   return new Child([process.execPath, join(ROOT, "scripts/check-imports.mjs"), tree]).exited;
