@@ -73,8 +73,13 @@ export interface Exchanges {
   extend(exchange: Exchange, sofar?: Outcome): void;
   /** The exchange ends with the last byte of this frame; from `Decoder.end`, with the last byte seen. */
   finish(exchange: Exchange, outcome: Outcome): void;
-  /** Like `extend`, where nothing marks the end: the exchange ends here unless more of it follows soon. */
-  settle(exchange: Exchange, outcome: Outcome): void;
+  /**
+   * Like `extend`, where nothing marks the end: the exchange ends here unless more of it follows within `patience`
+   * microseconds, by default half a second.
+   */
+  settle(exchange: Exchange, outcome: Outcome, patience?: number): void;
+  /** What was taken for its reply so far was not. */
+  retract(exchange: Exchange): void;
   /** Its reply was lost or will never come. A settled exchange ends as it stood. */
   abandon(exchange: Exchange): void;
   /** This frame is a reply whose request was not seen. */

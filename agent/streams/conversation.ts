@@ -63,14 +63,10 @@ export class Conversation {
   /**
    * One side's next `length` bytes, of which the first are `bytes[start, end)` and the rest were left uncopied.
    * `sequence` numbers the first, and a jump in it is a loss. In UDP, one call is one datagram.
-   * A first call with no bytes tells where the side's stream starts, so that the loss of its first bytes shows.
+   * A call with no bytes only tells where the side's stream stands: at its start, or after a loss.
    */
   data(side: Side, sequence: number, bytes: Buffer, start: number, end: number, length: number, moment: Moment): void {
     if (this.closed) return;
-    if (length <= 0) {
-      if (this.framer.directions[side].nextSequence < 0) this.framer.directions[side].nextSequence = sequence >>> 0;
-      return;
-    }
     if (!this.tracked) this.track();
     const { ledger, framer } = this;
     const direction = framer.directions[side];
@@ -147,7 +143,7 @@ export class Conversation {
     if (jump > 0) this.framer.miss(direction, jump, true);
     // Two threads on one socket can report out of order. What was given up for lost stays so.
     const seen = Math.max(0, -jump);
-    if (seen >= length) return;
+    if (jump < 0 && seen >= length) return;
     const from = Math.min(start + seen, end);
     const uncopied = length - seen - (end - from);
     direction.nextSequence = (sequence + seen) >>> 0;

@@ -27,6 +27,9 @@ export class OpenExchange implements Exchange, Ending, Moment {
   replyStart = -1;
   /** Its outcome stands, even if no more of it comes. */
   settled = false;
+  /** The silence that ends it once it is settled. */
+  patience: number = Limit.settleTime;
+  /** Set once anything is known of how it went. */
   outcome: Outcome | undefined = undefined;
   older: OpenExchange | undefined = undefined;
   newer: OpenExchange | undefined = undefined;
@@ -107,10 +110,22 @@ export class Ledger implements Exchanges {
     }
   }
 
-  settle(handle: Exchange, outcome: Outcome): void {
-    if (!handle.open) return;
-    this.extend(handle, outcome);
-    (handle as OpenExchange).settled = true;
+  settle(handle: Exchange, outcome: Outcome, patience: number = Limit.settleTime): void {
+    const exchange = handle as OpenExchange;
+    if (!exchange.open) return;
+    this.extend(exchange, outcome);
+    exchange.settled = true;
+    exchange.patience = patience;
+  }
+
+  retract(handle: Exchange): void {
+    const exchange = handle as OpenExchange;
+    if (!exchange.open) return;
+    exchange.settled = false;
+    exchange.outcome = undefined;
+    exchange.replyStart = -1;
+    exchange.replyKey = 0;
+    exchange.replyBytes = 0;
   }
 
   finish(handle: Exchange, outcome: Outcome): void {
@@ -190,7 +205,7 @@ export class Ledger implements Exchanges {
     const idleTime = this.connection.transport === "udp" ? Limit.datagramIdleTime : Limit.idleTime;
     for (const exchange of this.all()) {
       const settled = exchange.open && exchange.settled;
-      if (now - exchange.time >= (settled ? Limit.settleTime : idleTime)) this.giveUp(exchange, now);
+      if (now - exchange.time >= (settled ? exchange.patience : idleTime)) this.giveUp(exchange, now);
     }
   }
 
