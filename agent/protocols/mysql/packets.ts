@@ -21,8 +21,10 @@ export const Command = {
   Execute: 0x17,
   LongData: 0x18,
   CloseStatement: 0x19,
+  ResetStatement: 0x1a,
   Fetch: 0x1c,
   BinlogDumpGtid: 0x1e,
+  ResetConnection: 0x1f,
   BulkExecute: 0xfa,
 } as const;
 
@@ -182,13 +184,28 @@ export function isCommand(bytes: Buffer, at: number, end: number): boolean {
   }
 }
 
-/** A command too short to be told from chance, unless it is all that was sent. */
-export function isShortCommand(bytes: Buffer, at: number, end: number): boolean {
-  const length = end - at - HEADER;
-  if (length < 1 || bytes[at + 3] !== 0 || payloadLength(bytes, at) !== length) return false;
-  const command = bytes[at + HEADER];
-  if (command === Command.CloseStatement) return length === 5;
-  return (command === Command.Ping || command === Command.Quit) && length === 1;
+/** A command too short to be told from chance, unless it is all that was sent or another follows it. */
+function isShortCommand(bytes: Buffer, at: number, end: number): boolean {
+  const length = payloadLength(bytes, at);
+  const next = at + HEADER + length;
+  if (length === 0 || bytes[at + 3] !== 0 || (next !== end && !isCommand(bytes, next, end))) return false;
+  switch (bytes[at + HEADER]) {
+    case Command.CloseStatement:
+    case Command.ResetStatement:
+      return length === 5;
+    case Command.UseDatabase:
+      return length <= 65 && /^[\w-]{2,}$/.test(bytes.toString("latin1", at + HEADER + 1, next));
+    case Command.Ping:
+    case Command.ResetConnection:
+      return length === 1;
+    default:
+      return false;
+  }
+}
+
+/** Too plain to recognise a stream by. */
+export function isQuit(bytes: Buffer, at: number, end: number): boolean {
+  return end - at === HEADER + 1 && bytes.readUInt32LE(at) === 1 && bytes[at + HEADER] === Command.Quit;
 }
 
 /** A command in the compressed protocol that was too short to be worth compressing. */
@@ -210,13 +227,12 @@ const JUDGED_LENGTH = HEADER + 2 * OPENING_LENGTH;
 
 export function recognise({ bytes, start, end, cut }: Input): Recognition {
   if (end - start <= HEADER) return cut ? "no" : "more";
-  const command = bytes[start + HEADER];
   if (bytes[start + 3] > 2) return "no";
   if (greetingAt(bytes, start, end) !== 0 || isRefusal(bytes, start, end)) return "server";
   if (startsResult(bytes, start, end)) return "server";
   if (isLogin(bytes, start, end) || isCommand(bytes, start, end) || isWrappedCommand(bytes, start, end))
     return "client";
-  if (command === Command.Ping && isShortCommand(bytes, start, end)) return "client";
+  if (isShortCommand(bytes, start, end)) return "client";
   const length = HEADER + payloadLength(bytes, start);
   return !cut && bytes[start + 2] === 0 && end - start < Math.min(length, JUDGED_LENGTH) ? "more" : "no";
 }

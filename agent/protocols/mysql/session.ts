@@ -17,7 +17,7 @@ import {
   HEADER,
   isCommand,
   isLogin,
-  isShortCommand,
+  isQuit,
   LOGIN_FIXED,
   Marker,
   payloadLength,
@@ -83,7 +83,7 @@ export class SessionDecoder extends OrderedDecoder<Request> implements Session {
 
   protected findRequest(input: Input): number {
     const { bytes, start, end } = input;
-    if (recognise(input) === "client" || isShortCommand(bytes, start, end)) return start;
+    if (recognise(input) === "client" || isQuit(bytes, start, end)) return start;
     for (let at = start; at < end; at++) if (isCommand(bytes, at, end)) return at;
     return LOST;
   }

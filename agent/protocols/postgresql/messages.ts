@@ -152,31 +152,53 @@ function isBind(bytes: Buffer, from: number, end: number): boolean {
   return count < 2 || formats + 4 + 2 * count > end || bytes.readUInt16BE(formats + 2 + 2 * count) === count;
 }
 
+/** Whether the message's body, seen up to `end`, has the shape that its type calls for. */
+function isWellFormed(bytes: Buffer, at: number, end: number, whole: boolean): boolean {
+  const body = at + HEADER;
+  switch (bytes[at]) {
+    case FromClient.Query:
+      return whole ? stringEnd(bytes, body, end) === end - 1 : opensStatement(bytes, body, end);
+    case FromClient.Parse: {
+      const sql = afterName(bytes, body, end);
+      return sql !== LOST && opensStatement(bytes, sql, end);
+    }
+    case FromClient.Bind:
+      return isBind(bytes, body, end);
+    default:
+      return whole && (bytes[body] === code("S") || bytes[body] === code("P")) && afterName(bytes, body, end) === end;
+  }
+}
+
+const OPENS_REQUEST = new Set([
+  FromClient.Query,
+  FromClient.Parse,
+  FromClient.Bind,
+  FromClient.Close,
+  FromClient.Describe,
+]);
+
 /** Whether a request surely starts at `at`. */
 export function requestAt(input: Input, at: number): Recognition {
   const { bytes, end } = input;
   const type = bytes[at];
   const undecided = input.cut ? "no" : "more";
+  if (at + 1 < end && bytes[at + 1] !== 0) return "no";
   if (type === FromClient.Untyped) {
-    if (at + 1 < end && bytes[at + 1] !== 0) return "no";
     if (at + STARTUP_HEADER > end) return undecided;
     return startupLength(bytes, at) === LOST ? "no" : "client";
   }
-  if (type !== FromClient.Query && type !== FromClient.Parse && type !== FromClient.Bind) return "no";
-  if (at + 1 < end && bytes[at + 1] !== 0) return "no";
+  if (!OPENS_REQUEST.has(type)) return "no";
   if (at + HEADER > end) return undecided;
   const length = clientLength(bytes, at);
   if (length === LOST) return "no";
   const next = at + length;
-  if (next <= end && type === FromClient.Query && bytes[next - 1] !== 0) return "no";
-  const seen = Math.min(end, next);
-  const sql = type === FromClient.Parse ? afterName(bytes, at + HEADER, seen) : at + HEADER;
-  if (type === FromClient.Bind && isBind(bytes, at + HEADER, seen)) {
-    if (next + HEADER <= end) return clientLength(bytes, next) === LOST ? "no" : "client";
-    return input.cut && end - at > NAME_LIMIT ? "client" : undecided;
+  if (!isWellFormed(bytes, at, Math.min(end, next), next <= end)) {
+    return next > end && end - at < NAME_LIMIT + OPENING_LENGTH ? undecided : "no";
   }
-  if (type !== FromClient.Bind && sql !== LOST && opensStatement(bytes, sql, seen)) return "client";
-  return next > end && end - at < NAME_LIMIT + OPENING_LENGTH ? undecided : "no";
+  if (type === FromClient.Query || type === FromClient.Parse) return "client";
+  // Without SQL in it, a message is believed only if another follows.
+  if (next + HEADER <= end) return clientLength(bytes, next) === LOST ? "no" : "client";
+  return input.cut && end - at > NAME_LIMIT ? "client" : undecided;
 }
 
 const REPLY_END =

@@ -42,6 +42,12 @@ describe("MySQL", () => {
     expect(outline(joined)).toEqual(outline(converse(samples[sample]).slice(1)));
   });
 
+  it("joins midway at a short command", () => {
+    const steps = [client(packets(0, "\x19\x07\0\0\0"), packets(0, "\x03DO 1")), answer(ok())];
+    expect(outline(converse(steps, { fromStart: false }))).toEqual(["CLOSE STATEMENT [oneWay]", "DO ?"]);
+    expect(outline(converse([ask("\x02shop"), answer(ok())], { fromStart: false }))).toEqual(["USE"]);
+  });
+
   it("names the database, and hashes parameters also when their types are not sent again", () => {
     const seen = converse(samples.classic);
     expect(seen[0].target).toBe("shop");

@@ -10,6 +10,7 @@ import {
   execute,
   failure,
   login,
+  message,
   parse,
   parsed,
   query,
@@ -71,6 +72,14 @@ describe("PostgreSQL", () => {
     const steps = [server(bound, complete, ready), client(bind("s9"), execute, sync), server(bound, complete, ready)];
     const swapped = steps.map(({ side, bytes }) => (side ? client(bytes) : server(bytes)));
     expect(outline(converse(swapped, { fromStart: false, rolesKnown: false }))).toEqual(["EXECUTE"]);
+  });
+
+  it("joins midway at the first byte of a request that has no familiar SQL", () => {
+    const closing = client(message("C", "Ss1\0"), parse("CHECKPOINT"), bind(), execute, sync);
+    for (const request of [closing, client(query("CHECKPOINT"))]) {
+      const seen = converse([request, server(complete, ready)], { fromStart: false });
+      expect(seen).toMatchObject([{ name: "CHECKPOINT", key: 1000 }]);
+    }
   });
 
   it.each([0, 64])("ends a large result at its last byte, with %i bytes of each tail", (tail) => {
