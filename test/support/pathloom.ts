@@ -33,3 +33,6 @@ export async function startPathloom(args: string[], options?: ChildOptions & { i
   }
   return child;
 }
+
+/** Before a command: it runs with no capabilities, but can still read root's files. */
+export const WITHOUT_PRIVILEGES: Command = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"];
