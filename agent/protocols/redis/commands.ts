@@ -52,7 +52,7 @@ export function commandOf(words: Buffer[]): string {
   const name = upper(words[0]);
   if (!isCommand(name)) return "UNKNOWN";
   const action = CONTAINERS.has(name) ? upper(words[1]) : "";
-  return /^[A-Z-]+$/.test(action) ? `${name} ${action}` : name;
+  return /^[A-Z_-]+$/.test(action) ? `${name} ${action}` : name;
 }
 
 export function keyOf(command: string, words: Buffer[]): Buffer | undefined {
