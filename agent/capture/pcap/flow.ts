@@ -4,7 +4,10 @@ import type { Conversation, Streams } from "../../streams/streams.ts";
 import { ADDRESS_WORDS, addressText, DESTINATION, type Packet, SOURCE, TcpFlag } from "./packet.ts";
 import { REORDER_WAIT, type StreamSink, TcpReassembler } from "./tcp-reassembler.ts";
 
+const NO_BYTES = Buffer.alloc(0);
 const FIRST_UNPRIVILEGED_PORT = 1024;
+/** A connect is recorded if bytes follow this soon, which is before the watermark can have passed it. */
+const PROMPT_USE = 900_000;
 
 /** Shared by all flows, as a `Moment` is only lent. */
 const moment: Moment = { time: 0, process: undefined, thread: 0, goroutine: 0, polls: 0 };
@@ -30,6 +33,8 @@ export class Flow implements StreamSink {
   #client: number;
   #rolesKnown = false;
   #syn: { sequence: number; file: number } | undefined;
+  /** When the SYN came, until that is recorded along with the first bytes. */
+  #connectTime: number | undefined;
   #accepted = false;
   #used = false;
   #ends = 0;
@@ -59,10 +64,8 @@ export class Flow implements StreamSink {
 
   /** The earliest time that it may yet report. */
   get oldestHeld(): number {
-    return Math.min(
-      this.#reset?.time ?? Number.POSITIVE_INFINITY,
-      this.reassembler?.oldestHeld ?? Number.POSITIVE_INFINITY,
-    );
+    const never = Number.POSITIVE_INFINITY;
+    return Math.min(this.#connectTime ?? never, this.#reset?.time ?? never, this.reassembler?.oldestHeld ?? never);
   }
 
   /** Whether the packet belongs to a later connection between the same ports. */
@@ -73,7 +76,7 @@ export class Flow implements StreamSink {
     const first = (packet.sequence + 1) | 0;
     if (packet.flags & TcpFlag.Ack) return this.closed ? !reassembler.fits(from, first) : false;
     if (this.#syn?.sequence === packet.sequence) return this.closed && this.#used && this.#syn.file === packet.file;
-    return this.closed || !(reassembler.canStart(from, first) || reassembler.startedAt(from, first));
+    return this.closed || !(reassembler.canStart(from, first) || reassembler.firstOf(from) === first);
   }
 
   /** Takes one end's address from a packet that was seen nearer to that end, before or after a translation. */
@@ -87,6 +90,7 @@ export class Flow implements StreamSink {
   add(packet: Packet, from: number, now: number): void {
     const { reassembler } = this;
     this.seenAt = now;
+    if (this.#connectTime !== undefined && now - this.#connectTime > PROMPT_USE) this.#connectTime = undefined;
     if (!reassembler) {
       this.data(from, 0, packet.bytes, packet.start, packet.end, packet.length, packet.time);
     } else if (packet.flags & TcpFlag.Reset) {
@@ -107,7 +111,7 @@ export class Flow implements StreamSink {
   close(time: number): void {
     this.reassembler?.release(Number.POSITIVE_INFINITY);
     if (this.#reset?.refused && !this.#used && !this.#accepted) {
-      this.#open().close(this.#moment(this.#reset.time), "ECONNREFUSED");
+      this.#open(this.#time).close(this.#moment(this.#reset.time), "ECONNREFUSED");
       this.#conversation = undefined;
     }
     this.#finish(this.#reset?.time ?? time);
@@ -115,7 +119,7 @@ export class Flow implements StreamSink {
 
   data(from: number, sequence: number, bytes: Buffer, start: number, end: number, length: number, time: number): void {
     if (!this.#conversation && this.closed && length === 0) return;
-    const conversation = this.#conversation ?? this.#open();
+    const conversation = this.#conversation ?? this.#open(time);
     this.#used = true;
     conversation.data(this.#side(from), sequence >>> 0, bytes, start, end, length, this.#moment(time));
   }
@@ -133,7 +137,10 @@ export class Flow implements StreamSink {
   #handshake(reassembler: TcpReassembler, packet: Packet, from: number): void {
     const accepts = (packet.flags & TcpFlag.Ack) !== 0;
     if (accepts) this.#accepted = true;
-    else this.#syn ??= { sequence: packet.sequence, file: packet.file };
+    else if (!this.#syn) {
+      this.#syn = { sequence: packet.sequence, file: packet.file };
+      if (!this.#used) this.#connectTime = packet.time;
+    }
     // A SYN takes one number, and any bytes that it carries come after.
     packet.sequence = (packet.sequence + 1) | 0;
     if (reassembler.canStart(from, packet.sequence)) reassembler.start(from, packet.sequence);
@@ -144,9 +151,10 @@ export class Flow implements StreamSink {
     this.#rolesKnown = true;
   }
 
-  #open(): Conversation {
+  #open(time: number): Conversation {
     const client = this.#client;
     const server = client ^ 1;
+    const handshaken = this.#rolesKnown && !this.#used;
     this.closed = false;
     this.#conversation = this.#streams.open(
       {
@@ -156,8 +164,16 @@ export class Flow implements StreamSink {
         serverAddress: addressText(this.#addresses, server * ADDRESS_WORDS),
         serverPort: this.#ports[server],
       },
-      { fromStart: !this.reassembler || (this.#rolesKnown && !this.#used), rolesKnown: this.#rolesKnown },
+      { fromStart: handshaken || !this.reassembler, rolesKnown: this.#rolesKnown },
     );
+    if (this.#connectTime !== undefined) this.#conversation.opened(this.#moment(this.#connectTime));
+    this.#connectTime = undefined;
+    // Knowing where each side starts, the conversation notices when the very first bytes are lost.
+    for (let from = 0; handshaken && from < 2; from++) {
+      const first = this.reassembler?.firstOf(from);
+      if (first !== undefined)
+        this.#conversation.data(this.#side(from), first >>> 0, NO_BYTES, 0, 0, 0, this.#moment(time));
+    }
     return this.#conversation;
   }
 

@@ -4,6 +4,8 @@ const MAX_DATAGRAMS = 256;
 const MAX_DATAGRAM_BYTES = 65_535;
 const MAX_PIECES = 512;
 const TIMEOUT = 30e6;
+/** How long a whole datagram is remembered, so that copies of its fragments start no other. */
+const LINGER = 400_000;
 
 /** `bytes[start, end)` belong at `offset` of a datagram; on the wire they were `length`. */
 export interface Fragment {
@@ -19,6 +21,7 @@ export interface Fragment {
 
 interface Datagram {
   began: number;
+  whole: boolean;
   bytes: Buffer;
   /** In order of their offsets. */
   pieces: { offset: number; copiedEnd: number; end: number }[];
@@ -43,7 +46,7 @@ export class Fragments {
     const key = `${packet.file} ${packet.addresses.join()} ${fragment.protocol} ${fragment.id}`;
     const datagram = this.#find(key, packet.time);
     const { pieces } = datagram;
-    if (pieces.some((piece) => piece.offset === offset && piece.end === end)) return undefined;
+    if (datagram.whole || pieces.some((piece) => piece.offset === offset && piece.end === end)) return undefined;
     if (pieces.length === MAX_PIECES) return this.#drop(key);
     if (end > datagram.bytes.length)
       datagram.bytes = Buffer.concat([datagram.bytes], Math.min(2 * end, MAX_DATAGRAM_BYTES));
@@ -59,7 +62,7 @@ export class Fragments {
       if (piece.offset <= copied) copied = Math.max(copied, piece.copiedEnd);
     }
     if (covered < datagram.length) return undefined;
-    this.#datagrams.delete(key);
+    datagram.whole = true;
     return { bytes: datagram.bytes.subarray(0, Math.min(copied, datagram.length)), length: datagram.length };
   }
 
@@ -70,20 +73,20 @@ export class Fragments {
 
   #find(key: string, time: number): Datagram {
     const known = this.#datagrams.get(key);
-    if (known && Math.abs(time - known.began) <= TIMEOUT) return known;
+    if (known && Math.abs(time - known.began) <= (known.whole ? LINGER : TIMEOUT)) return known;
     if (known) this.#drop(key);
     if (this.#datagrams.size === MAX_DATAGRAMS) {
       const [oldest] = this.#datagrams.keys();
       this.#drop(oldest);
     }
-    const datagram: Datagram = { began: time, bytes: Buffer.alloc(0), pieces: [], length: undefined };
+    const datagram: Datagram = { began: time, whole: false, bytes: Buffer.alloc(0), pieces: [], length: undefined };
     this.#datagrams.set(key, datagram);
     return datagram;
   }
 
   #drop(key: string): undefined {
+    if (!this.#datagrams.get(key)?.whole) this.#onDrop();
     this.#datagrams.delete(key);
-    this.#onDrop();
     return undefined;
   }
 }

@@ -5,7 +5,7 @@ import type { FrameReader } from "./frame-reader.ts";
 import { Merge, type Source } from "./merge.ts";
 import type { Packet } from "./packet.ts";
 import { type Plan, planReplay } from "./plan.ts";
-import { DISORDER, Run } from "./run.ts";
+import { Run } from "./run.ts";
 
 const MAX_RUNS = 1000;
 /** More late packets in a row than this are no stragglers: the clock was set back. */
@@ -84,7 +84,7 @@ class Replay {
       packet.time = source.time;
       packet.file = source.index;
       if (!dissector.dissect(source.reader.frame)) continue;
-      if (packet.time >= this.#run.now - DISORDER) this.#stragglers = 0;
+      if (this.#run.admits(packet.time)) this.#stragglers = 0;
       else this.#goBack(packet, source);
       this.#run.add(packet);
     }

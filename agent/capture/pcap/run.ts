@@ -5,8 +5,9 @@ import { momentAt } from "./flow.ts";
 import { Flows } from "./flows.ts";
 import type { Packet } from "./packet.ts";
 
-/** How far a packet's time may lie behind that of those before it. */
-export const DISORDER = 1e6;
+/** How far a packet's time may lie behind that of those before it. The watermark lags as far as it has seen them. */
+const MIN_DISORDER = 1e6;
+const MAX_DISORDER = 30e6;
 const PACKETS_PER_WATERMARK = 8192;
 
 export interface RunOptions {
@@ -27,6 +28,7 @@ export class Run {
   readonly #flows: Flows;
   #watermark = 0;
   #packets = 0;
+  #disorder = MIN_DISORDER;
 
   constructor({ run, host, version, settings, severalHosts, onBatch }: RunOptions) {
     this.#recorder = new Recorder({ run, host, version, capture: true, onBatch });
@@ -38,9 +40,17 @@ export class Run {
     return this.#flows.knows(packet);
   }
 
+  /** Whether a packet of this time can keep it. */
+  admits(time: number): boolean {
+    const behind = this.now - time;
+    if (behind > MAX_DISORDER) return false;
+    if (2 * behind > this.#disorder) this.#disorder = Math.min(2 * behind, MAX_DISORDER);
+    return time >= this.#watermark;
+  }
+
   add(packet: Packet): void {
     if (packet.time > this.now) this.advance(packet.time);
-    else if (packet.time < this.now - DISORDER) packet.time = this.now;
+    else if (!this.admits(packet.time)) packet.time = this.now;
     this.#flows.add(packet, this.now);
     if (++this.#packets % PACKETS_PER_WATERMARK === 0) this.flush();
   }
@@ -57,7 +67,7 @@ export class Run {
   }
 
   flush(): void {
-    this.#watermark = Math.max(this.#watermark, Math.min(this.now - DISORDER, this.#flows.oldestHeld));
+    this.#watermark = Math.max(this.#watermark, Math.min(this.now - this.#disorder, this.#flows.oldestHeld));
     this.#recorder.flush(this.#watermark);
   }
 

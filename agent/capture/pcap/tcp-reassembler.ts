@@ -70,8 +70,9 @@ export class TcpReassembler {
     return !own.started && (own.held.length === 0 || (own.held[0].sequence - sequence) >>> 0 < MAX_BEHIND);
   }
 
-  startedAt(from: number, sequence: number): boolean {
-    return this.#directions[from].first === sequence;
+  /** The number of the direction's first byte, once it has started. */
+  firstOf(from: number): number | undefined {
+    return this.#directions[from].first;
   }
 
   /** The handshake gave the number of the direction's first byte. */
