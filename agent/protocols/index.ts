@@ -1,6 +1,9 @@
+import { amqp } from "./amqp/amqp.ts";
 import { http1 } from "./http/http1.ts";
+import { kafka } from "./kafka/kafka.ts";
 import { memcached } from "./memcached/memcached.ts";
 import { mongodb } from "./mongodb/mongodb.ts";
+import { mqtt } from "./mqtt/mqtt.ts";
 import { mysql } from "./mysql/mysql.ts";
 import { postgresql } from "./postgresql/postgresql.ts";
 import type { Protocol } from "./protocol.ts";
@@ -10,9 +13,12 @@ import { redis } from "./redis/redis.ts";
 export const PROTOCOLS: readonly Protocol[] = [
   // One a line.
   http1,
+  kafka,
   postgresql,
   mongodb,
   mysql,
   memcached,
   redis,
+  amqp,
+  mqtt,
 ];
