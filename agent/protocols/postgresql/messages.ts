@@ -185,7 +185,11 @@ export function requestAt(input: Input, at: number): Recognition {
   if (at + 1 < end && bytes[at + 1] !== 0) return "no";
   if (type === FromClient.Untyped) {
     if (at + STARTUP_HEADER > end) return undecided;
-    return startupLength(bytes, at) === LOST ? "no" : "client";
+    if (startupLength(bytes, at) === LOST) return "no";
+    // Version 3 is also the number of a Kafka request, so the name of a setting must follow it.
+    if (bytes[at + 4] !== 0) return "client";
+    if (at + STARTUP_HEADER + 4 > end) return undecided;
+    return /^\w{4}/.test(bytes.toString("latin1", at + STARTUP_HEADER, at + STARTUP_HEADER + 4)) ? "client" : "no";
   }
   if (!OPENS_REQUEST.has(type)) return "no";
   if (at + HEADER > end) return undecided;

@@ -44,6 +44,7 @@ describe("the database protocols", () => {
     "PING :irc.example.org\r\n",
     "stats-tube default\r\n",
     "\0\0\0\x0e\0\x12\0\0\0\0\0\x01\0\x04test",
+    "\0\0\0\x15\0\x03\0\x02\0\0\0\x8e\0\x07rdkafka\0\0\0\0",
     "\x10\x0c\0\x04MQTT\x04\x02\0\x3c\0\0",
     "\x01\x01\0\x01\0\x08\0\0\0\x01\0\0\0\0\0\0",
     "\x01\0\x01\0\0\0\x05\0\x14\0\x0a\0\xce",
