@@ -31,11 +31,16 @@ export async function stopCleanly(child: Child): Promise<string> {
 }
 
 /** Runs `traffic` while `pathloom run` traces the host into the folder's database. */
-export async function trace(host: Namespace, folder: string, traffic: () => Promise<unknown>): Promise<void> {
+export async function trace(
+  host: Namespace,
+  folder: string,
+  traffic: () => Promise<unknown>,
+  flags: string[] = [],
+): Promise<void> {
   // A namespace of its own keeps Pathloom's default ports free.
   const outside = new Namespace();
   try {
-    const pathloom = await startPathloom(["run", "--netns", host.path, "--db", databaseIn(folder)], {
+    const pathloom = await startPathloom(["run", "--netns", host.path, "--db", databaseIn(folder), ...flags], {
       inside: outside,
     });
     await traffic();
@@ -69,7 +74,7 @@ export async function record(scenario: Scenario, load: Load, folder: string): Pr
       await capture(host, file, traffic);
       await pathloomOutput(["replay", file, "--db", databaseIn(folder)]);
     } else {
-      await trace(host, folder, traffic);
+      await trace(host, folder, traffic, scenario.flags);
     }
     await truthOf(load.requests, folder);
   } finally {
@@ -82,7 +87,7 @@ export async function exportedSpans(database: string): Promise<ExportedSpan[]> {
 }
 
 export async function scoreRecorded(scenario: Scenario, folder: string): Promise<Score> {
-  const naming = scenario.settings?.ONE_URL ? byConnection : byUrl;
+  const naming = scenario.naming ?? (scenario.settings?.ONE_URL ? byConnection : byUrl);
   return score(await exportedSpans(databaseIn(folder)), truthIn(folder), naming);
 }
 
@@ -90,7 +95,7 @@ export async function scoreRecorded(scenario: Scenario, folder: string): Promise
 export async function scoreRelinked(scenario: Scenario, folder: string, ...flags: string[]): Promise<Score> {
   const copy = temporaryFolder();
   try {
-    cpSync(folder, copy, { recursive: true });
+    cpSync(folder, copy, { recursive: true, filter: (path) => !statSync(path).isSocket() });
     await pathloomOutput(["relink", "--db", databaseIn(copy), ...flags]);
     return await scoreRecorded(scenario, copy);
   } finally {

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Place, Service } from "./service.ts";
@@ -8,11 +9,29 @@ function writeConfig({ folder, port }: Place, text: string): string {
   return file;
 }
 
-/** Keeps its upstream connections alive. Gives each call a fresh URL, unless it forwards to a named service. */
-export function nginx({ workers = 1, http2 = false, forwardTo = "" } = {}): Service {
+/** Makes a self-signed certificate, and gives nginx's lines for it. */
+function certificateIn(folder: string): string {
+  const file = join(folder, "nginx.pem");
+  const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=lab".split(" ");
+  execFileSync("openssl", [...request, "-keyout", file, "-out", file], { stdio: "pipe" });
+  return `ssl_certificate ${file}; ssl_certificate_key ${file};`;
+}
+
+/**
+ * Keeps its upstream connections alive. Gives each call a fresh URL, unless it forwards to a named service.
+ * With `fastcgi`, it has that script run through the folder's `fastcgi.socket` instead.
+ */
+export function nginx({ workers = 1, http2 = false, tls = false, forwardTo = "", fastcgi = "" } = {}): Service {
   const temporaryPaths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"];
   const name = forwardTo || "next";
   const call = forwardTo ? "$request_uri" : "/call/$request_id";
+  const pass = (folder: string): string =>
+    fastcgi
+      ? `fastcgi_pass unix:${folder}/fastcgi.socket;
+         fastcgi_param SCRIPT_FILENAME ${fastcgi};
+         fastcgi_param REQUEST_METHOD $request_method;
+         fastcgi_param REQUEST_URI ${call};`
+      : `proxy_pass http://${name}${call};`;
   const config = ({ port, upstream, folder }: Place): string => `
     daemon off;
     user root;
@@ -28,9 +47,10 @@ export function nginx({ workers = 1, http2 = false, forwardTo = "" } = {}): Serv
       keepalive_requests 100000;
       upstream ${name} { server ${upstream}; keepalive 64; }
       server {
-        listen ${port} backlog=4096 ${workers > 1 ? "reuseport" : ""} ${http2 ? "http2" : ""};
+        listen ${port} backlog=4096 ${workers > 1 ? "reuseport" : ""} ${http2 ? "http2" : ""} ${tls ? "ssl" : ""};
+        ${tls ? certificateIn(folder) : ""}
         location / {
-          proxy_pass http://${name}${call};
+          ${pass(folder)}
           proxy_http_version 1.1;
           proxy_set_header Connection "";
         }

@@ -1,4 +1,6 @@
 import { haproxy, nginx } from "./proxies.ts";
+import type { Naming } from "./score.ts";
+import { DATABASE_SCENARIOS } from "./servers/scenarios.ts";
 import { go, gunicorn, java, node, python, type Service, type Settings } from "./service.ts";
 
 export interface Scenario {
@@ -11,6 +13,10 @@ export interface Scenario {
   settings?: Settings;
   /** Recorded by tcpdump and replayed, so that timing is all there is to go by. */
   capture?: boolean;
+  /** For `pathloom run`. */
+  flags?: string[];
+  /** Where a URL does not name every exchange. */
+  naming?: Naming;
 }
 
 const PARALLEL = { ORDER: "parallel" };
@@ -62,6 +68,7 @@ export const SCENARIOS: Scenario[] = [
     tiers: [haproxy({ healthMs: 20 }), node("api", HEALTH), python("threads", HEALTH)],
     settings: { MAX_CALLS: "2" },
   },
+  ...DATABASE_SCENARIOS,
   {
     name: "tcpdump",
     target: undefined,

@@ -6,11 +6,13 @@ import { finished } from "node:stream/promises";
 import { exchangeNamer, freshId, get, UPSTREAM } from "./lab.mjs";
 
 const DEADLINE_MS = 600_000;
-const { CLIENTS, REQUESTS, ONE_URL, HTTP2, HEADERS = "{}" } = process.env;
+const { CLIENTS, REQUESTS, ONE_URL, HTTP2, TLS, HEADERS = "{}" } = process.env;
 const headers = JSON.parse(HEADERS);
 const nameExchange = exchangeNamer();
 // Over HTTP/2 the clients are concurrent streams of a few connections.
-const sessions = Array.from({ length: HTTP2 ? 4 : 0 }, () => http2.connect(`http://${UPSTREAM}`));
+const sessions = Array.from({ length: HTTP2 ? 4 : 0 }, () =>
+  http2.connect(`${TLS ? "https" : "http"}://${UPSTREAM}`, { rejectUnauthorized: false }),
+);
 let left = Number(REQUESTS);
 
 function getFreshUrl(agent) {
