@@ -70,5 +70,5 @@ const OTHER_PROTOCOLS =
 
 /** Whether a typed line can only be meant for Redis. */
 export function isInlineCommand(line: string): boolean {
-  return isCommand(/^\S*/.exec(line)?.[0].toUpperCase() ?? "") && !OTHER_PROTOCOLS.test(line);
+  return isCommand(/^(?:[A-Z_.]+|[a-z_.]+)(?!\S)/.exec(line)?.[0].toUpperCase() ?? "") && !OTHER_PROTOCOLS.test(line);
 }

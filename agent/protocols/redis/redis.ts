@@ -62,6 +62,7 @@ class RedisDecoder extends OrderedDecoder<Request> {
   /** As set by CLIENT REPLY. */
   private replyMode: "ON" | "OFF" | "SKIP" = "ON";
   private subscribed = false;
+  private sendsArrays = false;
   /** A gap fell inside an aggregate, whose elements look just like replies. */
   private inUnknownReply = false;
 
@@ -93,7 +94,9 @@ class RedisDecoder extends OrderedDecoder<Request> {
   }
 
   protected findRequest(input: Input): number {
-    return recognise(input) === "no" ? findArray(input, "client") : input.start;
+    // A line of a value can look like a typed command, but a client that sends arrays types none.
+    const possible = !this.sendsArrays || input.bytes[input.start] === Type.Array;
+    return possible && recognise(input) !== "no" ? input.start : findArray(input, "client");
   }
 
   protected findReply(input: Input): number {
@@ -119,6 +122,7 @@ class RedisDecoder extends OrderedDecoder<Request> {
     if (typeof head === "number") return head;
     const { words } = head;
     if (words.length === 0) return head.remaining === 0 ? head.length : LOST;
+    this.sendsArrays = input.bytes[input.start] === Type.Array;
     const command = commandOf(words);
     const summary = keySummary(this.exchanges, NAME, command, keyOf(command, words));
     if ((command === "PUBLISH" || command === "SPUBLISH") && words.length === 3) summary.tokens = deliveryToken(head);

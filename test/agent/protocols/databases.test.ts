@@ -40,6 +40,7 @@ describe("the database protocols", () => {
     "AUTH LOGIN\r\n",
     "TYPE I\r\n",
     "QUIT\r\n",
+    "Select an option:\r\n",
     'INFO {"server_id":"nats"}\r\n',
     "PING :irc.example.org\r\n",
     "stats-tube default\r\n",

@@ -81,6 +81,13 @@ describe("Redis", () => {
     ]);
   });
 
+  it("takes no line of a value for a command after a gap", () => {
+    const text = "\nset secret free\n";
+    const request = client(array("RPUSH", "a", ...Array(20).fill("x".repeat(200)), text));
+    const seen = converse([uncopied(request, 100, text.length + 1), server(":21\r\n")]);
+    expect(outline(seen)).toEqual(["RPUSH a"]);
+  });
+
   it("answers every request of a pipeline whose replies were left uncopied", () => {
     const replies = uncopied(server(bulk("x".repeat(100)).repeat(50)), 1000, 64);
     const seen = converse([ask(...Array(50).fill("GET a")), replies, ...exchange(1)]);
