@@ -6,6 +6,7 @@ const MIN_STRETCH_PACKETS = 32;
 const MIN_STRETCH_TIME = 1e6;
 /** One match could be a packet that was sent again after the files were rotated. */
 const MIN_SHARED_PACKETS = 2;
+const MAX_ROTATION_PAUSE = 60e6;
 
 /** One packet in two files: when this one saw it, and how much later it is on the run's clock in the other. */
 interface Match {
@@ -14,12 +15,17 @@ interface Match {
   route: number;
 }
 
+interface Knot {
+  time: number;
+  offset: number;
+}
+
 /** Turns a file's times into the run's, by interpolating between offsets measured at some times. */
 export class Clock {
-  readonly #knots: { time: number; offset: number }[];
+  readonly #knots: Knot[];
   #at = 0;
 
-  constructor(knots: { time: number; offset: number }[] = []) {
+  constructor(knots: Knot[] = []) {
     this.#knots = knots;
   }
 
@@ -39,12 +45,14 @@ export class Clock {
 }
 
 /**
- * A clock for each file. The first file keeps its own; one that shares packets with those already placed is set by
- * them; one that shares none keeps its own, and sets others in turn.
+ * A clock for each file. The first file keeps its own. One that shares packets with those already placed is set by
+ * them; failing that, one that was rotated before or after a placed file goes by the same clock.
  */
 export function alignClocks(surveys: readonly Survey[]): { clocks: Clock[]; shared: boolean } {
   const clocks: Clock[] = [];
   const matches = surveys.map((): Match[] => []);
+  const inherited = new Map<number, Knot>();
+  const rotations = findRotations(surveys);
   const holders = new Map<number, number[]>();
   surveys.forEach(({ samples }, file) => {
     for (const print of samples.keys()) holders.set(print, (holders.get(print) ?? []).concat(file));
@@ -52,24 +60,29 @@ export function alignClocks(surveys: readonly Survey[]): { clocks: Clock[]; shar
   const unplaced = new Set(surveys.keys());
   let shared = false;
   while (unplaced.size > 0) {
-    let [file] = unplaced;
+    let [file] = inherited.size > 0 ? inherited.keys() : unplaced;
     for (const other of unplaced) {
       if (matches[other].length > Math.max(matches[file].length, MIN_SHARED_PACKETS - 1)) file = other;
     }
-    unplaced.delete(file);
-    const knots = matches[file].length >= MIN_SHARED_PACKETS ? measure(matches[file]) : [];
-    shared ||= knots.length > 0;
-    clocks[file] = new Clock(knots);
+    const measured = matches[file].length >= MIN_SHARED_PACKETS;
+    const knot = inherited.get(file);
+    const clock = new Clock(measured ? measure(matches[file]) : knot ? [knot] : []);
+    clocks[file] = clock;
+    shared ||= measured;
     matches[file] = [];
+    unplaced.delete(file);
+    inherited.delete(file);
+
+    for (const [earlier, later] of rotations) {
+      const [other, time] = earlier === file ? [later, surveys[file].end] : [earlier, surveys[file].start];
+      if ((earlier === file || later === file) && unplaced.has(other))
+        inherited.set(other, { time, offset: clock.correct(time) - time });
+    }
     for (const [print, { time, id }] of surveys[file].samples) {
       for (const other of holders.get(print) ?? []) {
         const sample = unplaced.has(other) ? surveys[other].samples.get(print) : undefined;
         if (sample?.id !== id) continue;
-        matches[other].push({
-          time: sample.time,
-          route: sample.route,
-          delta: clocks[file].correct(time) - sample.time,
-        });
+        matches[other].push({ time: sample.time, route: sample.route, delta: clock.correct(time) - sample.time });
       }
       holders.delete(print);
     }
@@ -77,10 +90,19 @@ export function alignClocks(surveys: readonly Survey[]): { clocks: Clock[]; shar
   return { clocks, shared };
 }
 
-function measure(matches: Match[]): { time: number; offset: number }[] {
+/** Pairs each file with the one that ended last before it began, if that was only just before. */
+function findRotations(surveys: readonly Survey[]): [earlier: number, later: number][] {
+  const byEnd = [...surveys.keys()].sort((a, b) => surveys[a].end - surveys[b].end);
+  return surveys.flatMap(({ start }, later): [number, number][] => {
+    const earlier = byEnd.findLast((file) => file !== later && surveys[file].end <= start);
+    return earlier !== undefined && start - surveys[earlier].end <= MAX_ROTATION_PAUSE ? [[earlier, later]] : [];
+  });
+}
+
+function measure(matches: Match[]): Knot[] {
   matches.sort((a, b) => a.time - b.time);
   const least = Math.max(MIN_STRETCH_PACKETS, Math.ceil(matches.length / MAX_STRETCHES));
-  const knots: { time: number; offset: number }[] = [];
+  const knots: Knot[] = [];
   for (let start = 0; start < matches.length; ) {
     let end = start + least;
     while (end < matches.length && matches[end].time - matches[start].time < MIN_STRETCH_TIME) end++;

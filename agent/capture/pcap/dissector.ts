@@ -1,7 +1,16 @@
 import type { Frame } from "./format.ts";
 import { Fragments } from "./fragments.ts";
 import { type Cursor, Layer, LINK_TYPES, skipGre, skipLinkHeader, skipUdpTunnel } from "./link-layers.ts";
-import { ADDRESS_WORDS, DESTINATION, IPV4_MAPPED, Packet, read16, read32, SOURCE } from "./packet.ts";
+import {
+  ADDRESS_WORDS,
+  DESTINATION,
+  FIRST_UNPRIVILEGED_PORT,
+  IPV4_MAPPED,
+  Packet,
+  read16,
+  read32,
+  SOURCE,
+} from "./packet.ts";
 
 const MAX_HEADERS = 32;
 const MAX_UNKNOWN_LINK_TYPES = 16;
@@ -180,7 +189,9 @@ export class Dissector implements Cursor {
     const length = read16(bytes, at + 4);
     if (length >= 8 && at + length < this.#wireEnd) this.#limit(length);
     this.at += 8;
-    const inner = this.at + 8 <= this.end ? skipUdpTunnel(read16(bytes, at + 2), this) : Layer.None;
+    // A server's answer may go to a client whose port happens to be a tunnel's.
+    const mayTunnel = this.at + 8 <= this.end && read16(bytes, at) >= FIRST_UNPRIVILEGED_PORT;
+    const inner = mayTunnel ? skipUdpTunnel(read16(bytes, at + 2), this) : Layer.None;
     return inner === Layer.None ? this.#found(false, at, at + 8) : inner;
   }
 

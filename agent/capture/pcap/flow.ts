@@ -1,11 +1,18 @@
 import { Side } from "../../protocols/protocol.ts";
 import type { Moment } from "../../streams/moment.ts";
 import type { Conversation, Streams } from "../../streams/streams.ts";
-import { ADDRESS_WORDS, addressText, DESTINATION, type Packet, SOURCE, TcpFlag } from "./packet.ts";
+import {
+  ADDRESS_WORDS,
+  addressText,
+  DESTINATION,
+  FIRST_UNPRIVILEGED_PORT,
+  type Packet,
+  SOURCE,
+  TcpFlag,
+} from "./packet.ts";
 import { REORDER_WAIT, type StreamSink, TcpReassembler } from "./tcp-reassembler.ts";
 
 const NO_BYTES = Buffer.alloc(0);
-const FIRST_UNPRIVILEGED_PORT = 1024;
 /** A connect is recorded if bytes follow this soon, which is before the watermark can have passed it. */
 const PROMPT_USE = 900_000;
 
@@ -23,12 +30,22 @@ export class Flow implements StreamSink {
   seenAt = 0;
   /** It has closed, and is kept only to recognise stragglers. */
   closed = false;
-  /** Set once this turns out to be another flow under translated addresses; `flip` is 1 if their ends are swapped. */
-  original: { flow: Flow; flip: number } | undefined;
+  /** Itself, unless it turns out to be another flow under translated addresses; `flip` is 1 if their ends are swapped. */
+  original: Flow = this;
+  flip = 0;
+  /** For the `FlowTable`. */
+  bucket = 0;
+  nextInBucket: Flow | undefined;
+  /** Counts a run's flows. */
+  readonly number: number;
+  /** As its first packet had them. */
+  readonly addresses: number[] = new Array(2 * ADDRESS_WORDS);
+  readonly sourcePort: number;
+  readonly destinationPort: number;
   readonly reassembler: TcpReassembler | undefined;
   readonly #streams: Streams;
-  readonly #addresses: number[] = [];
-  readonly #ports: number[];
+  /** By end, where another host's capture has shown a truer address. */
+  #renamed: { address: string; port: number }[] | undefined;
   #conversation: Conversation | undefined;
   #client: number;
   #rolesKnown = false;
@@ -41,11 +58,13 @@ export class Flow implements StreamSink {
   #reset: { time: number; due: number; refused: boolean } | undefined;
   #time = 0;
 
-  constructor(packet: Packet, streams: Streams) {
+  constructor(number: number, packet: Packet, streams: Streams) {
     const { sourcePort, destinationPort } = packet;
     this.#streams = streams;
-    for (let word = 0; word < 2 * ADDRESS_WORDS; word++) this.#addresses.push(packet.addresses[word]);
-    this.#ports = [sourcePort, destinationPort];
+    this.number = number;
+    for (let word = 0; word < 2 * ADDRESS_WORDS; word++) this.addresses[word] = packet.addresses[word];
+    this.sourcePort = sourcePort;
+    this.destinationPort = destinationPort;
     this.reassembler = packet.tcp ? new TcpReassembler(this) : undefined;
     // A guess, until a handshake or the protocol says better: servers have the lower ports.
     const fromServer = sourcePort < destinationPort && (packet.tcp || sourcePort < FIRST_UNPRIVILEGED_PORT);
@@ -57,9 +76,13 @@ export class Flow implements StreamSink {
     return this.#used;
   }
 
+  get heldBytes(): number {
+    return this.reassembler ? this.reassembler.heldBytes : 0;
+  }
+
   /** It needs `release` to be called as time passes. */
   get waits(): boolean {
-    return this.#reset !== undefined || (this.reassembler?.heldBytes ?? 0) > 0;
+    return this.#reset !== undefined || this.heldBytes > 0;
   }
 
   /** The earliest time that it may yet report. */
@@ -81,10 +104,11 @@ export class Flow implements StreamSink {
 
   /** Takes one end's address from a packet that was seen nearer to that end, before or after a translation. */
   rename(end: number, packet: Packet, asSource: boolean): void {
-    const at = asSource ? SOURCE : DESTINATION;
-    for (let word = 0; word < ADDRESS_WORDS; word++)
-      this.#addresses[end * ADDRESS_WORDS + word] = packet.addresses[at + word];
-    this.#ports[end] = asSource ? packet.sourcePort : packet.destinationPort;
+    this.#renamed ??= [];
+    this.#renamed[end] = {
+      address: addressText(packet.addresses, asSource ? SOURCE : DESTINATION),
+      port: asSource ? packet.sourcePort : packet.destinationPort,
+    };
   }
 
   add(packet: Packet, from: number, now: number): void {
@@ -159,10 +183,10 @@ export class Flow implements StreamSink {
     this.#conversation = this.#streams.open(
       {
         transport: this.reassembler ? "tcp" : "udp",
-        clientAddress: addressText(this.#addresses, client * ADDRESS_WORDS),
-        clientPort: this.#ports[client],
-        serverAddress: addressText(this.#addresses, server * ADDRESS_WORDS),
-        serverPort: this.#ports[server],
+        clientAddress: this.#addressOf(client),
+        clientPort: this.#portOf(client),
+        serverAddress: this.#addressOf(server),
+        serverPort: this.#portOf(server),
       },
       { fromStart: handshaken || !this.reassembler, rolesKnown: this.#rolesKnown },
     );
@@ -175,6 +199,14 @@ export class Flow implements StreamSink {
         this.#conversation.data(this.#side(from), first >>> 0, NO_BYTES, 0, 0, 0, this.#moment(time));
     }
     return this.#conversation;
+  }
+
+  #addressOf(end: number): string {
+    return this.#renamed?.[end]?.address ?? addressText(this.addresses, end * ADDRESS_WORDS);
+  }
+
+  #portOf(end: number): number {
+    return this.#renamed?.[end]?.port ?? (end === 0 ? this.sourcePort : this.destinationPort);
   }
 
   #finish(time: number): void {

@@ -17,6 +17,7 @@ export const Layer = {
   Wifi: 11,
   Ppi: 12,
   Pktap: 13,
+  Fddi: 14,
   Ipv4: 0x0800,
   Erspan3: 0x22eb,
   Ethernet: 0x6558,
@@ -39,6 +40,7 @@ export const LINK_TYPES: ReadonlyMap<number, number> = new Map([
   [0, Layer.Loopback],
   [1, Layer.Ethernet],
   [9, Layer.Ppp],
+  [10, Layer.Fddi],
   [12, Layer.Ip],
   [14, Layer.Ip],
   [50, Layer.Ppp],
@@ -99,6 +101,8 @@ export function skipLinkHeader(layer: number, cursor: Cursor): number {
       return skip(cursor, 4, etherType(bytes, at + 2));
     case Layer.VnTag:
       return skip(cursor, 6, etherType(bytes, at + 4));
+    case Layer.Fddi:
+      return skip(cursor, 13, Layer.Snap);
     case Layer.Snap:
       return read16(bytes, at) === 0xaaaa ? skip(cursor, 8, etherType(bytes, at + 6)) : Layer.None;
     case Layer.Mpls:

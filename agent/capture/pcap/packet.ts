@@ -1,9 +1,12 @@
+import { RecentMap } from "../../protocols/recent-map.ts";
+
 export const TcpFlag = { Fin: 1, Syn: 2, Reset: 4, Push: 8, Ack: 16 } as const;
 
 /** An address takes four words. An IPv4 address is mapped into IPv6, as in ::ffff:10.0.0.1. */
 export const ADDRESS_WORDS = 4;
 export const SOURCE = 0;
 export const DESTINATION = ADDRESS_WORDS;
+export const FIRST_UNPRIVILEGED_PORT = 1024;
 export const IPV4_MAPPED = 0xffff;
 
 /** A TCP segment or a UDP datagram with the payload `bytes[start, end)`. A dissector reuses one instance. */
@@ -41,11 +44,17 @@ export function read32(bytes: Buffer, at: number): number {
   return (bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3];
 }
 
+/** Many connections share few addresses. */
+const ipv4Texts = new RecentMap<number, string>(1024);
+
 /** The address at `words[at]` in its usual text form (RFC 5952). */
 export function addressText(words: ArrayLike<number>, at: number): string {
   const last = words[at + 3];
   if (words[at] === 0 && words[at + 1] === 0 && words[at + 2] === IPV4_MAPPED) {
-    return `${last >>> 24}.${(last >>> 16) & 255}.${(last >>> 8) & 255}.${last & 255}`;
+    return (
+      ipv4Texts.get(last) ??
+      ipv4Texts.set(last, [last >>> 24, (last >>> 16) & 255, (last >>> 8) & 255, last & 255].join("."))
+    );
   }
   const groups: string[] = [];
   let zerosEnd = 0;

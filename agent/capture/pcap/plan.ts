@@ -26,7 +26,9 @@ export async function planReplay(paths: readonly string[], onWarning: (line: str
   const digests: string[] = [];
   for (const file of files) {
     const stored = file.size !== undefined;
-    surveys.push(stored && files.length > 1 ? await surveyFile(file, maxSamples) : { start: 0, samples: new Map() });
+    surveys.push(
+      stored && files.length > 1 ? await surveyFile(file, maxSamples) : { start: 0, end: 0, samples: new Map() },
+    );
     // A pipe's content is not known in advance, and an id shared with other content would lose batches.
     digests.push(stored ? await file.digest() : randomUUID());
   }

@@ -14,8 +14,9 @@ export interface Sample {
 }
 
 export interface Survey {
-  /** The time of the first packet; 0 if there is none. */
+  /** The times of the first and the last packet; 0 if there is none. */
   start: number;
+  end: number;
   /** By fingerprint. */
   samples: Map<number, Sample>;
 }
@@ -40,7 +41,7 @@ export async function surveyFile(file: CaptureFile, maxSamples: number): Promise
   } finally {
     reader.close();
   }
-  return { start, samples: sampler.finish() };
+  return { start, end: reader.frame.time, samples: sampler.finish() };
 }
 
 /** Copies this close together are one packet on several interfaces. */

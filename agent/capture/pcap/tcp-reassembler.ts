@@ -61,7 +61,7 @@ export class TcpReassembler {
     const own = this.#directions[from];
     if (!own.started && own.held.length === 0) return true;
     const distance = (sequence - (own.started ? own.next : own.held[0].sequence)) | 0;
-    return distance > -MAX_BEHIND && distance < MAX_AHEAD;
+    return distance > -MAX_BEHIND && distance < (own.ended ? 2 : MAX_AHEAD);
   }
 
   /** Whether the direction has yet to start, and can start at this number. */

@@ -18,6 +18,7 @@ describe("connections", () => {
     ["with the same numbers", new Talk().connect().get("/a").close(), undefined, true],
     ["with the close missed", new Talk().connect().get("/a"), [5, 6], true],
     ["with the handshake missed", new Talk().connect().get("/a").close(), [5, 6], false],
+    ["with numbers just ahead", new Talk({ first: [0, 0] }).connect().get("/a").close(), [9999, 9999], false],
   ])("ports are reused %s", async (_, earlier, first, handshake) => {
     const later = new Talk({ time: earlier.time, first });
     (handshake ? later.connect() : later).get("/b", 404);

@@ -87,6 +87,17 @@ describe("several files", () => {
     ]);
   });
 
+  test("files that hosts rotated at the same moment stay on their hosts' clocks", async () => {
+    const talks = chain();
+    const halves = [1, 2, 3].map((host) => {
+      const behind = (host - 1) * 3600e6;
+      const view = viewOf(host, talks, (time) => time - behind);
+      const middle = view.findIndex(({ time }) => time + behind > START + 10_050_000);
+      return [pcap(view.slice(0, middle)), pcap(view.slice(middle))];
+    });
+    expectNested(await replay(halves[0][0], halves[2][1], ...halves[1], halves[2][0], halves[0][1]));
+  });
+
   test("a connection through NAT counts once, between its true ends", async () => {
     const talks = chain();
     const views = [1, 2, 3].map((host) => viewOf(host, talks, (time) => time + (host - 1) * 9e6));
