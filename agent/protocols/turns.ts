@@ -35,6 +35,17 @@ export class Turns implements Decoder {
     this.take(side);
   }
 
+  /** The exchange that is open, if any. */
+  get current(): Exchange | undefined {
+    return this.exchange?.open ? this.exchange : undefined;
+  }
+
+  /** What the server has sent in this turn was no reply. */
+  retractReply(): void {
+    if (this.exchange) this.exchanges.retract(this.exchange);
+    this.answered = false;
+  }
+
   /** The current frame was sent by this side. */
   take(side: Side): void {
     if (side === Side.Client) this.takeRequest();
@@ -52,9 +63,9 @@ export class Turns implements Decoder {
     this.answered = false;
   }
 
-  private takeReply(): void {
+  takeReply(patience?: number): void {
     if (this.mayGreet) this.exchange = this.exchanges.begin({ operation: this.operation(), setup: true, oneWay: true });
-    if (this.exchange) this.exchanges.settle(this.exchange, DONE);
+    if (this.exchange) this.exchanges.settle(this.exchange, DONE, patience);
     this.answered = true;
   }
 }

@@ -74,7 +74,8 @@ export class Framer {
     const decoder = this.decoder ?? this.useTurns();
     this.ledger.beginFrame(direction, this.streamKey(direction, rest), this.ledger.moment.time);
     decoder.gap?.(direction.side, rest, lost);
-    this.ledger.endFrame(direction, rest);
+    // A hole may hold the replies of a whole pipeline.
+    this.ledger.endFrame(direction, Math.round(rest / Math.max(1, direction.exchanges.length)));
     if (lost) for (const exchange of direction.exchanges) exchange.damaged = true;
     this.ledger.moved(direction, true);
     direction.lost = true;

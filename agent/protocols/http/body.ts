@@ -1,8 +1,9 @@
+import { agrees } from "../bytes.ts";
 import { type Exchange, type Exchanges, type Input, LOST, MORE } from "../protocol.ts";
 import type { Head } from "./head.ts";
 import { outcomeOf } from "./semantics.ts";
 import { SmallBody } from "./small-body.ts";
-import { agrees, CR, findMessage, LF, lineEnd, SPACE } from "./start-line.ts";
+import { CR, findMessage, LF, lineEnd, SPACE } from "./start-line.ts";
 
 const State = {
   /** Between messages. */

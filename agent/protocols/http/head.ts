@@ -1,18 +1,9 @@
 import type { Token } from "../../../proto/records.ts";
+import { agrees } from "../bytes.ts";
 import { evidence } from "../ids.ts";
 import { type Input, LOST, MORE } from "../protocol.ts";
 import { type HttpRequest, hostOf, REQUEST_ID_HEADERS } from "./semantics.ts";
-import {
-  agrees,
-  CR,
-  LF,
-  lineEnd,
-  readRequestLine,
-  readStatus,
-  requestLine,
-  SPACE,
-  standardMethod,
-} from "./start-line.ts";
+import { CR, LF, lineEnd, readRequestLine, readStatus, requestLine, SPACE, standardMethod } from "./start-line.ts";
 
 const COLON = 0x3a;
 const LOWER_CASE = 0x20;

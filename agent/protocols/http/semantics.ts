@@ -1,6 +1,7 @@
 /** What HTTP messages mean, whichever version or gateway protocol carries them. */
 
 import type { Token } from "../../../proto/records.ts";
+import { printable } from "../bytes.ts";
 import { evidence, foldIds } from "../ids.ts";
 import type { Exchanges, Headers, Outcome, Summary } from "../protocol.ts";
 
@@ -146,9 +147,4 @@ function addQueryTokens(bytes: Buffer, start: number, end: number, tokens: Token
       value = at + 1;
     }
   }
-}
-
-/** Percent-encodes what a client should have. */
-export function printable(latin1: string): string {
-  return latin1.replace(/[^!-~]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`);
 }

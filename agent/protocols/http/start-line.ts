@@ -1,5 +1,6 @@
 /** Finds and checks the first line of an HTTP/1 message. */
 
+import { agrees } from "../bytes.ts";
 import { type Input, LOST, MORE, Side } from "../protocol.ts";
 import { STANDARD_METHODS } from "./semantics.ts";
 
@@ -22,13 +23,6 @@ export function lineEnd(bytes: Buffer, start: number, end: number): number {
   let at = start;
   while (at < end && bytes[at] !== LF) at++;
   return at;
-}
-
-/** Whether the bytes agree with the text for as long as both last. */
-export function agrees(bytes: Buffer, start: number, end: number, text: string): boolean {
-  const length = Math.min(text.length, end - start);
-  for (let index = 0; index < length; index++) if (bytes[start + index] !== text.charCodeAt(index)) return false;
-  return true;
 }
 
 export function standardMethod(bytes: Buffer, start: number, end: number): string | undefined {
