@@ -53,6 +53,10 @@ export class SqliteStore extends SqliteReader implements PathStore {
     return usedBytes(this.database);
   }
 
+  countPaths(): number {
+    return this.sql<{ paths: number }>("SELECT count(*) AS paths FROM packed_paths").get()?.paths ?? 0;
+  }
+
   append(paths: Path[], replaced: string[]): void {
     if (paths.length === 0 && replaced.length === 0) return;
     this.transaction(() => {
@@ -98,6 +102,16 @@ export class SqliteStore extends SqliteReader implements PathStore {
       }
       this.rollups.flush();
       return removed;
+    });
+  }
+
+  /** Like `removeFrom`, among these ids alone. */
+  removeIfFrom(position: number, ids: readonly string[]): void {
+    this.transaction(() => {
+      for (const id of ids) {
+        for (const row of this.findRows(id, 1)) if (row.origin >= position) this.remove(row);
+      }
+      this.rollups.flush();
     });
   }
 

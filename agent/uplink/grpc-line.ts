@@ -1,0 +1,34 @@
+import type { ServiceError } from "@grpc/grpc-js";
+import type { Address } from "../../proto/address.ts";
+import { openChannel } from "../../proto/channel.ts";
+import type { Security } from "../../proto/credentials.ts";
+import { Failure } from "../../proto/failure.ts";
+import { type Answer, type Dial, SEND } from "../../proto/ingest.ts";
+
+/** Keepalive pings do not cover a peer that accepts the connection and then says nothing. */
+const CONNECT_TIMEOUT_MS = 10_000;
+
+/** Throws at once if the credentials cannot be used. */
+export function grpcDial(address: Address, security: Security): Dial {
+  openChannel(address, security, "agent").client.close();
+  return (onReceipt, onBreak) => {
+    const { client, metadata, explain } = openChannel(address, security, "agent");
+    const stream = client.makeBidiStreamRequest(SEND.path, SEND.requestSerialize, SEND.responseDeserialize, metadata);
+    const timer = setTimeout(
+      () => onBreak(new Failure("the collector does not answer", "check --collector and the network")),
+      CONNECT_TIMEOUT_MS,
+    );
+    stream.on("metadata", () => clearTimeout(timer));
+    stream.on("data", ({ receipt }: Answer) => receipt && onReceipt(receipt));
+    stream.on("error", (error: ServiceError) => onBreak(explain(error)));
+    stream.on("end", () => onBreak(new Failure("the collector closed the connection", "see its log")));
+    return {
+      send: (delivery) => stream.write(delivery),
+      close() {
+        clearTimeout(timer);
+        stream.cancel();
+        client.close();
+      },
+    };
+  };
+}

@@ -1,0 +1,18 @@
+import type { Command } from "commander";
+import { withOptions } from "../options.ts";
+import { describeCollector, servingOptions, startCollector, stopCollector } from "../serving.ts";
+import { stopped, stopSignal } from "../signals.ts";
+import { say } from "../terminal.ts";
+
+export function defineCollector(program: Command): void {
+  const command = program
+    .command("collector")
+    .description("link the records of agents into paths, and answer questions");
+  withOptions(command, servingOptions()).action(async () => {
+    const signal = stopSignal();
+    const collector = await startCollector(command, ["http"]);
+    say(`collector ready: ${describeCollector(collector, command)}`);
+    await Promise.race([stopped(signal), collector.inbox.failed]);
+    await stopCollector(collector);
+  });
+}

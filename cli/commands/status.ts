@@ -1,0 +1,87 @@
+import type { Command } from "commander";
+import type { ServiceReport } from "../../collector/link/report.ts";
+import type { HostStatus, Status } from "../../collector/status.ts";
+import { now, SECOND } from "../../proto/clock.ts";
+import {
+  type Cell,
+  formatCount,
+  formatDrops,
+  formatDuration,
+  formatShare,
+  formatSize,
+  formatTime,
+  lines,
+  table,
+} from "../format.ts";
+import { withOptions } from "../options.ts";
+import { questionOptions, withSource } from "../source.ts";
+import { jsonLine, paint, print, printable, shorten } from "../terminal.ts";
+
+/** A writer saves its status more often than this. */
+const STALE_AFTER = 10 * SECOND;
+const GOOD_ACCURACY = 0.99;
+
+function hostRow(host: HostStatus): Cell[] {
+  const troubled = host.state === "silent" || host.state === "interrupted";
+  const state = host.gap > 0 ? `${host.state}, gap of ${formatDuration(host.gap)}` : host.state;
+  return [
+    host.capture ? `${host.host} (replay)` : host.host,
+    [state, troubled ? "red" : undefined],
+    formatTime(host.lastSeen).slice(0, -4),
+    host.lag > 0 ? formatDuration(host.lag) : "-",
+    formatCount(host.records),
+    shorten(host.version, 24),
+    formatDrops(host.drops) ? [formatDrops(host.drops), "yellow"] : "none",
+  ];
+}
+
+function serviceRow({ service, host, requests, calls, backgroundCalls, rules, accuracy }: ServiceReport): Cell[] {
+  const links = Object.entries(rules).filter(([, count]) => count > 0);
+  const total = links.reduce((sum, [, count]) => sum + count, 0);
+  const shares = links.sort(([, a], [, b]) => b - a).map(([rule, count]) => `${rule} ${formatShare(count / total)}`);
+  return [
+    shorten(service, 40),
+    shorten(host, 32),
+    ...[requests, calls, backgroundCalls].map(formatCount),
+    [formatShare(accuracy), accuracy < GOOD_ACCURACY ? "yellow" : undefined],
+    shares.join(", ") || "-",
+  ];
+}
+
+function describe({ hosts, services, drops, storage, time }: Status): string[] {
+  const problem = storage.problem ? [paint(printable(`Nothing is being stored: ${storage.problem}`), "red")] : [];
+  if (hosts.length === 0) return [...problem, "No host has reported yet. Start `pathloom agent` or `pathloom replay`."];
+  const sections = [
+    problem,
+    now() - time > STALE_AFTER ? [`As of ${formatTime(time).slice(0, -4)}`] : [],
+    table(["HOST", "STATE", "LAST SEEN", ">LAG", ">RECORDS", "VERSION", "DROPS"], hosts.map(hostRow)),
+    services.length > 0
+      ? table(
+          ["SERVICE", "HOST", ">REQUESTS", ">CALLS", ">BACKGROUND", ">EST. ACCURACY", "RULES"],
+          services.map(serviceRow),
+        )
+      : [],
+    services
+      .filter(({ advice }) => advice)
+      .map(({ service, host, advice }) => printable(`${service} on ${host}: ${advice}`)),
+    [
+      `Database ${formatSize(storage.bytes)}, journal ${formatSize(storage.journalBytes)}.`,
+      printable(`Collector's drops: ${formatDrops(drops) || "none"}.`),
+    ],
+  ];
+  return sections
+    .filter((section) => section.length > 0)
+    .flatMap((section, index) => (index > 0 ? ["", ...section] : section));
+}
+
+export function defineStatus(program: Command): void {
+  const command = program
+    .command("status")
+    .description("show the hosts, what they dropped, and how well each service links");
+  withOptions(command, questionOptions()).action(({ json }: { json?: boolean }) =>
+    withSource(command, async (ask) => {
+      const status = await ask("GetStatus", {});
+      await print(json ? jsonLine(status) : lines(describe(status)));
+    }),
+  );
+}

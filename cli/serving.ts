@@ -1,0 +1,93 @@
+/** What `collector` and `run` share. */
+import type { Command, Option } from "commander";
+import { parseDuration, parseSize } from "../collector/api/units.ts";
+import type { Collector } from "../collector/collector.ts";
+import { type Address, formatAddress, parseAddress } from "../proto/address.ts";
+import { counted } from "./format.ts";
+import { DEFAULT_COLLECTOR, databaseOption, type SecurityOptions, securityOf, securityOptions } from "./options.ts";
+import { isSet, setting } from "./settings.ts";
+import { say } from "./terminal.ts";
+import { VERSION } from "./version.ts";
+
+const DEFAULT_HTTP = "127.0.0.1:7341";
+
+interface ServingOptions extends SecurityOptions {
+  db: string;
+  listen: Address | false;
+  http: Address | false;
+  maxAge: number;
+  maxSize: number;
+  rollupAge: number;
+  journalAge: number;
+  journalSize: number;
+}
+
+export function parseAddressOrOff(text: string): Address | false {
+  return text !== "off" && parseAddress(text);
+}
+
+export function servingOptions(): Option[] {
+  return [
+    databaseOption("store the paths here"),
+    setting("--listen <host:port>", "serve gRPC here, or off", parseAddressOrOff, DEFAULT_COLLECTOR),
+    setting("--http <host:port>", "serve HTTP here, or off", parseAddressOrOff, DEFAULT_HTTP),
+    ...securityOptions(),
+    setting("--max-age <duration>", "keep paths this long", parseDuration, "7d"),
+    setting("--max-size <size>", "delete the oldest paths past this size", parseSize, "10GB"),
+    setting("--rollup-age <duration>", "keep the counts per minute this long", parseDuration, "90d"),
+    setting("--journal-age <duration>", "keep records for relink this long", parseDuration, "1d"),
+    setting("--journal-size <size>", "delete the oldest records past this size", parseSize, "1GB"),
+  ];
+}
+
+/** A default port in `optional` that is taken is done without; one that the user chose never is. */
+export async function startCollector(command: Command, optional: readonly ("listen" | "http")[]): Promise<Collector> {
+  const options = command.opts<ServingOptions>();
+  const security = securityOf(options);
+  const [{ listenAddress }, { Collector }] = await Promise.all([
+    import("../collector/api/access.ts"),
+    import("../collector/collector.ts"),
+  ]);
+  const warnings: string[] = [];
+  const addressOf = async (key: "listen" | "http"): Promise<Address | undefined> => {
+    try {
+      return options[key] ? await listenAddress(options[key], security, `--${key}`) : undefined;
+    } catch (error) {
+      if (isSet(command, key) || !optional.includes(key)) throw error;
+      warnings.push(`warning: no ${key === "http" ? "HTTP" : "gRPC"}, as ${(error as Error).message}`);
+      return undefined;
+    }
+  };
+  const collector = await Collector.start({
+    file: options.db,
+    version: VERSION,
+    limits: {
+      maxAge: options.maxAge,
+      maxBytes: options.maxSize,
+      maxRollupAge: options.rollupAge,
+      maxJournalAge: Math.min(options.journalAge, options.maxAge),
+      maxJournalBytes: options.journalSize,
+    },
+    security,
+    grpc: await addressOf("listen"),
+    http: await addressOf("http"),
+    onProblem: (problem) => say(problem || "storing again"),
+  });
+  warnings.forEach(say);
+  return collector;
+}
+
+export function describeCollector({ grpc, http }: Collector, command: Command): string {
+  return [
+    `storing in ${command.opts<ServingOptions>().db}`,
+    grpc && `gRPC on ${formatAddress(grpc.address)}`,
+    http && `HTTP on ${formatAddress(http.address)}`,
+  ]
+    .filter(Boolean)
+    .join(", ");
+}
+
+export async function stopCollector(collector: Collector): Promise<void> {
+  const { storage } = await collector.stop();
+  say(`stopped; stored ${counted(storage.pathsWritten, "path")}`);
+}

@@ -1,0 +1,79 @@
+/** A setting comes from its flag, else from PATHLOOM_*, else from the config file. */
+import { existsSync } from "node:fs";
+import { type Command, Option } from "commander";
+import { parseSwitch } from "../collector/api/units.ts";
+import { Misuse, relayed } from "../proto/misuse.ts";
+
+const DEFAULT_CONFIG = "/etc/pathloom/config.yaml";
+const SOURCES = [undefined, "default", "config", "env", "cli"];
+
+type Parse = (text: string) => unknown;
+const settingParsers = new WeakMap<Option, Parse>();
+
+function parseFrom(source: string, parse: Parse, text: string): unknown {
+  try {
+    return parse(text);
+  } catch (error) {
+    throw error instanceof Misuse ? relayed(`${source}: ${error.message}`, Misuse) : error;
+  }
+}
+
+function parseText(text: string): string {
+  if (text === "") throw new Misuse("the value is empty", "give one");
+  return text;
+}
+
+/** An option that only the command line sets. `fallback` is written as a user would write it. */
+export function flag(flags: string, description: string, parse: Parse = parseText, fallback?: string): Option {
+  const option = new Option(flags, description);
+  if (option.required) option.argParser((text) => parseFrom(`${option.long}`, parse, text));
+  return fallback === undefined ? option : option.default(parse(fallback), fallback);
+}
+
+/** An option that the environment and the config file can set too. */
+export function setting(flags: string, description: string, parse: Parse = parseText, fallback?: string): Option {
+  const option = flag(flags, description, parse, fallback);
+  settingParsers.set(option, option.required ? parse : parseSwitch);
+  return option;
+}
+
+export function oneOf(...choices: string[]): Parse {
+  return (text) => {
+    if (!choices.includes(text)) throw new Misuse(`"${text}" is not a choice`, `use ${choices.join(", ")}`);
+    return text;
+  };
+}
+
+export function configSetting(): Option {
+  return flag("--config <file>", `YAML settings (default: ${DEFAULT_CONFIG}, if it exists)`);
+}
+
+/** Higher for a source that takes precedence; above 1 if the user set the option at all. */
+export function rankOf(command: Command, key: string): number {
+  return SOURCES.indexOf(command.getOptionValueSource(key));
+}
+
+export function isSet(command: Command, key: string): boolean {
+  return rankOf(command, key) > SOURCES.indexOf("default");
+}
+
+function settingNames(command: Command): string[] {
+  const own = command.options.filter((option) => settingParsers.has(option)).map((option) => option.name());
+  return [...own, ...command.commands.flatMap(settingNames)];
+}
+
+export async function applySettings(program: Command, command: Command): Promise<void> {
+  const file: string | undefined =
+    program.opts().config ?? (process.env.PATHLOOM_CONFIG || (existsSync(DEFAULT_CONFIG) ? DEFAULT_CONFIG : undefined));
+  const config = file ? (await import("./config.ts")).readConfig(file, settingNames(program)) : undefined;
+  for (const option of command.options) {
+    const parse = settingParsers.get(option);
+    const key = option.attributeName();
+    if (!parse || isSet(command, key)) continue;
+    const variable = `PATHLOOM_${option.name().toUpperCase().replaceAll("-", "_")}`;
+    const text = process.env[variable];
+    const entry = config?.get(option.name());
+    if (text) command.setOptionValueWithSource(key, parseFrom(variable, parse, text), "env");
+    else if (entry) command.setOptionValueWithSource(key, parseFrom(entry.place, parse, entry.text), "config");
+  }
+}

@@ -1,0 +1,68 @@
+/** Where a question goes. */
+import { existsSync } from "node:fs";
+import type { Command, Option } from "commander";
+import type { Ask, Source } from "../collector/api/queries.ts";
+import { type Address, parseAddress } from "../proto/address.ts";
+import { Failure } from "../proto/failure.ts";
+import { Misuse } from "../proto/misuse.ts";
+import {
+  collectorOption,
+  DEFAULT_COLLECTOR,
+  DEFAULT_DATABASE,
+  jsonOption,
+  type SecurityOptions,
+  securityOf,
+  securityOptions,
+} from "./options.ts";
+import { isSet, rankOf, setting } from "./settings.ts";
+
+export function questionOptions(): Option[] {
+  return [
+    setting("--db <file>", `ask this database (default: ./${DEFAULT_DATABASE} if it exists, else the local collector)`),
+    collectorOption("ask this collector"),
+    ...securityOptions(),
+    jsonOption(),
+  ];
+}
+
+/** The collector, if the user chose one over a database. */
+export function chosenCollector(command: Command): Address | undefined {
+  if (command.getOptionValueSource("db") === "cli" && command.getOptionValueSource("collector") === "cli") {
+    throw new Misuse("--db and --collector exclude each other", "give one");
+  }
+  return rankOf(command, "collector") > rankOf(command, "db") ? command.opts().collector : undefined;
+}
+
+async function fileSource(file: string): Promise<Source> {
+  const { Answerer } = await import("../collector/api/answerer.ts");
+  const answerer = new Answerer(file);
+  return { ask: async (name, request) => answerer.answer(name, request), close: () => answerer.close() };
+}
+
+async function openSource(command: Command): Promise<Source> {
+  const options = command.opts<SecurityOptions & { db?: string }>();
+  const collector = chosenCollector(command);
+  if (!collector && (isSet(command, "db") || existsSync(DEFAULT_DATABASE))) {
+    return fileSource(options.db ?? DEFAULT_DATABASE);
+  }
+  const { remoteSource } = await import("../collector/api/remote.ts");
+  const source = remoteSource(collector ?? parseAddress(DEFAULT_COLLECTOR), securityOf(options));
+  if (collector) return source;
+  const explain = (error: Error): never => {
+    if (!error.message.includes("ECONNREFUSED")) throw error;
+    throw new Failure(
+      `there is no ./${DEFAULT_DATABASE} and no collector at ${DEFAULT_COLLECTOR}`,
+      "pass --db or --collector, or record something with `pathloom run` or `pathloom replay`",
+    );
+  };
+  return { ...source, ask: (name, request) => source.ask(name, request).catch(explain) };
+}
+
+export async function withSource(command: Command, work: (ask: Ask) => Promise<void>): Promise<void> {
+  const source = await openSource(command);
+  try {
+    await work(source.ask);
+  } finally {
+    source.close();
+  }
+}

@@ -1,0 +1,82 @@
+import type { WholePath } from "../collector/api/queries.ts";
+import type { RunnerUp, Span } from "../collector/path.ts";
+import { type Cell, counted, formatDuration, formatShare, formatTime, table } from "./format.ts";
+import { paint, printable, shorten } from "./terminal.ts";
+
+const BAR_WIDTH = 24;
+const MAX_INDENT = 16;
+const UNSURE_BELOW = 0.99;
+
+/** Each span after its parent, and siblings by their start. */
+function* inTreeOrder(spans: readonly Span[]): Iterable<{ span: Span; depth: number }> {
+  const children = spans.map((): number[] => []);
+  for (let index = 1; index < spans.length; index++) children[spans[index].parent].push(index);
+  const stack = [{ index: 0, depth: 0 }];
+  for (let top = stack.pop(); top; top = stack.pop()) {
+    yield { span: spans[top.index], depth: top.depth };
+    const latestFirst = children[top.index].sort((a, b) => spans[b].start - spans[a].start || b - a);
+    for (const index of latestFirst) stack.push({ index, depth: top.depth + 1 });
+  }
+}
+
+function bar({ start, end, kind }: Span, from: number, to: number): string {
+  const cell = (time: number): number => (BAR_WIDTH * (time - from)) / Math.max(to - from, 1);
+  const first = Math.min(Math.floor(cell(start)), BAR_WIDTH - 1);
+  const length = Math.max(Math.round(cell(end)) - first, 1);
+  return " ".repeat(first) + (kind === "request" ? "█" : "░").repeat(length);
+}
+
+/** `GET /orders/{id}` with the target `/orders/7` reads `GET /orders/7`. */
+function describe(name: string, target: string): string {
+  if (name.includes(target)) return name;
+  return target.startsWith("/") && /^\S+ \/\S*$/.test(name) ? `${name.split(" ")[0]} ${target}` : `${name} ${target}`;
+}
+
+function statusOf(span: Span): Cell {
+  const notes = [
+    span.error && "error",
+    span.incomplete && "incomplete",
+    span.setup && "setup",
+    span.oneWay && "one-way",
+  ];
+  const colour = span.error ? "red" : span.incomplete ? "yellow" : undefined;
+  return [[shorten(span.status, 24), ...notes].filter(Boolean).join(" "), colour];
+}
+
+function runnerUpLine({ name, target, start, confidence }: RunnerUp, pathStart: number): string {
+  const other = name
+    ? `${shorten(describe(name, target), 80)}, begun at ${formatDuration(start - pathStart)}`
+    : "nothing";
+  return paint(printable(`    or caused by ${other} (${formatShare(confidence)})`), "yellow");
+}
+
+export function waterfall({ id, pattern, spans }: WholePath): string[] {
+  const [root] = spans;
+  const from = spans.reduce((least, span) => Math.min(least, span.start), root.start);
+  const to = spans.reduce((most, span) => Math.max(most, span.end), root.end);
+  const severalHosts = spans.some((span) => span.host !== root.host);
+  const ordered = [...inTreeOrder(spans)];
+  const rows = ordered.map(({ span, depth }): Cell[] => [
+    shorten(span.service, 32) + (severalHosts ? ` @${shorten(span.host, 24)}` : ""),
+    `${" ".repeat(Math.min(depth, MAX_INDENT))}${span.kind === "call" ? "→ " : ""}${shorten(describe(span.operation.name, span.target), 60)}`,
+    statusOf(span),
+    formatDuration(span.start - root.start),
+    formatDuration(span.end - span.start),
+    [bar(span, from, to), span.error ? "red" : "cyan"],
+    [
+      span.rule ? `${span.rule} ${formatShare(span.confidence)}` : "",
+      span.confidence < UNSURE_BELOW ? "yellow" : "dim",
+    ],
+  ]);
+  const [header, ...body] = table(["SERVICE", "OPERATION", "STATUS", ">START", ">TIME", "", "LINK"], rows);
+  const facts = [formatTime(root.start), formatDuration(root.end - root.start), counted(spans.length, "span")];
+  return [
+    paint(printable(`Path ${id}  ${facts.join("  ")}  pattern ${pattern}`), "bold"),
+    "",
+    header,
+    ...ordered.flatMap(({ span }, row) => [
+      body[row],
+      ...span.runnersUp.map((other) => runnerUpLine(other, root.start)),
+    ]),
+  ];
+}

@@ -1,0 +1,75 @@
+/** Paths as OpenTelemetry traces, in the JSON form of OTLP. */
+import type { Path, Span } from "../path.ts";
+import { pathId } from "../path-id.ts";
+import { type Attributes, attributesOf, failed, type Value } from "./otlp-attributes.ts";
+
+const SPAN_KINDS = { request: 2, call: 3 } as const;
+const STATUS_ERROR = 2;
+const NO_ID = /^0*$/;
+
+function anyValue(key: string, value: Value): object {
+  if (typeof value === "string") return { stringValue: value };
+  if (typeof value === "boolean") return { boolValue: value };
+  if (Array.isArray(value)) return { arrayValue: { values: value.map((item) => anyValue(key, item)) } };
+  return key === "pathloom.link.confidence" ? { doubleValue: value } : { intValue: String(value) };
+}
+
+function keyValues(attributes: Attributes): object[] {
+  const list: object[] = [];
+  for (const key in attributes) {
+    const value = attributes[key];
+    if (value !== undefined) list.push({ key, value: anyValue(key, value) });
+  }
+  return list;
+}
+
+function nanoseconds(time: number): string {
+  return time > 0 ? `${time}000` : "0";
+}
+
+/** From content, like a path's id, so that a span keeps its id when its path gains others. */
+function spanIds(spans: readonly Span[]): string[] {
+  const ids = new Set<string>();
+  spans.forEach((span, index) => {
+    const id = pathId(span).slice(16);
+    ids.add(ids.has(id) ? (index + 1).toString(16).padStart(16, "0") : id);
+  });
+  return [...ids];
+}
+
+/** The span that a `traceparent` named belongs to another trace. */
+function linksOf({ trace }: Span): object[] | undefined {
+  const link = { traceId: trace.slice(0, 32), spanId: trace.slice(32) };
+  return /^[0-9a-f]{48}$/.test(trace) && !NO_ID.test(link.traceId) && !NO_ID.test(link.spanId) ? [link] : undefined;
+}
+
+/** An `ExportTraceServiceRequest` that holds the path as one trace. */
+export function otlpRequest({ id, spans }: Path, version: string): object {
+  const ids = spanIds(spans);
+  const resources = new Map<string, { resource: object; scopeSpans: [{ scope: object; spans: object[] }] }>();
+  spans.forEach((span, index) => {
+    const name = `${span.host}\0${span.service}\0${span.pid}`;
+    let resource = resources.get(name);
+    if (!resource) {
+      const attributes = { "service.name": span.service, "host.name": span.host, "process.pid": span.pid || undefined };
+      resource = {
+        resource: { attributes: keyValues(attributes) },
+        scopeSpans: [{ scope: { name: "pathloom", version }, spans: [] }],
+      };
+      resources.set(name, resource);
+    }
+    resource.scopeSpans[0].spans.push({
+      traceId: id,
+      spanId: ids[index],
+      parentSpanId: ids[span.parent],
+      name: span.operation.name,
+      kind: SPAN_KINDS[span.kind],
+      startTimeUnixNano: nanoseconds(span.start),
+      endTimeUnixNano: nanoseconds(span.end),
+      attributes: keyValues(attributesOf(span)),
+      links: linksOf(span),
+      status: failed(span) ? { code: STATUS_ERROR } : {},
+    });
+  });
+  return { resourceSpans: [...resources.values()] };
+}

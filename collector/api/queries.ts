@@ -1,0 +1,75 @@
+/** The questions that the CLI, gRPC and HTTP ask. query.proto says what each field means. */
+import type { Path } from "../path.ts";
+import type { Status } from "../status.ts";
+import type { Filter, Order } from "../store/path-store.ts";
+
+export const DEFAULT_PAGE = 20;
+export const MAX_PAGE = 1000;
+
+export interface PathsRequest extends Filter {
+  order?: Order;
+  limit?: number;
+  after?: string;
+}
+
+export interface PathSummary {
+  id: string;
+  pattern: string;
+  start: number;
+  duration: number;
+  host: string;
+  service: string;
+  operation: string;
+  target: string;
+  status: string;
+  spans: number;
+  error: boolean;
+  incomplete: boolean;
+  confidence: number;
+}
+
+export interface WholePath extends Path {
+  pattern: string;
+}
+
+export interface Page<Item> {
+  paths: Item[];
+  /** The `after` of the next page; empty on the last. */
+  next: string;
+}
+
+/** A new question is a line here, a method of `Answerer` and one in query.proto, under the same name. */
+interface Questions {
+  ListPaths: [PathsRequest, Page<PathSummary>];
+  ReadPaths: [PathsRequest, Page<WholePath>];
+  FindPaths: [{ id: string }, Page<WholePath>];
+  GetStatus: [Record<string, never>, Status];
+}
+
+export type Question = keyof Questions;
+export type RequestOf<Name extends Question> = Questions[Name][0];
+export type AnswerOf<Name extends Question> = Questions[Name][1];
+
+export type Ask = <Name extends Question>(name: Name, request: RequestOf<Name>) => Promise<AnswerOf<Name>>;
+
+/** A database or a collector. */
+export interface Source {
+  ask: Ask;
+  close(): void;
+}
+
+/** Every page of the answer, up to the request's limit if it has one. */
+export async function* pagesOf<Name extends "ListPaths" | "ReadPaths">(
+  ask: Ask,
+  name: Name,
+  request: PathsRequest,
+): AsyncIterable<AnswerOf<Name>["paths"]> {
+  let left = request.limit ?? Number.POSITIVE_INFINITY;
+  let after = "";
+  do {
+    const page: AnswerOf<Name> = await ask(name, { ...request, limit: Math.min(left, MAX_PAGE), after });
+    yield page.paths;
+    left -= page.paths.length;
+    after = page.next;
+  } while (after !== "" && left > 0);
+}

@@ -1,0 +1,19 @@
+import type { Delivery, Receipt } from "../../proto/ingest.ts";
+import type { Status } from "../status.ts";
+import { emit, serve } from "../thread.ts";
+import { Intake, type IntakeOptions } from "./intake.ts";
+
+let intake: Intake;
+
+const api = {
+  open(options: IntakeOptions): void {
+    intake = new Intake(options, emit);
+  },
+  receive: (deliveries: Delivery[], receivedAt: number): Receipt[] => intake.receive(deliveries, receivedAt),
+  tick: (heardUntil: number): void => intake.tick(heardUntil),
+  status: (): Status => intake.status(),
+  close: (): Status => intake.close(),
+};
+export type IntakeApi = typeof api;
+
+serve(api);

@@ -1,0 +1,203 @@
+import { decodeBatch } from "../../proto/batch-codec.ts";
+import { now, SECOND } from "../../proto/clock.ts";
+import { Failure } from "../../proto/failure.ts";
+import type { Delivery, Receipt } from "../../proto/ingest.ts";
+import { relayed } from "../../proto/misuse.ts";
+import type { Batch } from "../../proto/records.ts";
+import type { ServiceReport } from "../link/report.ts";
+import { LINKER_FAULTS, type Status } from "../status.ts";
+import { explainStorageError } from "../store/database.ts";
+import type { Retention } from "../store/retention.ts";
+import { type Archive, openArchive } from "./archive.ts";
+import { checkpointOf, Linking } from "./linking.ts";
+import { hostStatuses, type Run, runAfter, runsToForget } from "./runs.ts";
+
+const RETRY_EVERY = 2 * SECOND;
+const TIDY_EVERY = 2 * SECOND;
+const MAX_SERVICES_REPORTED = 10_000;
+
+export interface Limits extends Retention {
+  maxJournalAge: number;
+  maxJournalBytes: number;
+}
+
+export interface IntakeOptions {
+  file: string;
+  version: string;
+  /** Without them nothing is ever deleted. */
+  limits?: Limits;
+}
+
+/** The single writer of a database: it checks, journals, links and stores batches, and keeps within the limits. */
+export class Intake {
+  private readonly options: IntakeOptions;
+  private readonly onProblem: (problem: string) => void;
+  private readonly archive: Archive;
+  private readonly runs: Map<string, Run>;
+  private readonly earlierServices: ServiceReport[];
+  private readonly counts = { refused: 0, duplicates: 0, expired: 0, skipped: 0 };
+  /** Undefined while there is a problem. */
+  private linking: Linking | undefined;
+  private problem = "";
+  private dueAt = 0;
+
+  /** `onProblem` hears why nothing can be stored, and an empty line once that has passed. */
+  constructor(options: IntakeOptions, onProblem: (problem: string) => void) {
+    this.options = options;
+    this.onProblem = onProblem;
+    this.archive = openArchive(options.file);
+    this.runs = new Map(this.archive.journal.runs<Run>().map((run) => [run.run, run]));
+    this.earlierServices = this.archive.store.state<Status>("status")?.services ?? [];
+    this.attempt(() => this.resume());
+  }
+
+  /** Once it returns, the batches that it did not refuse are on disk. If it throws, none of them is. */
+  receive(deliveries: readonly Delivery[], receivedAt: number): Receipt[] {
+    const { linking } = this;
+    const { journal } = this.archive;
+    if (!linking) throw relayed(this.problem);
+    const fresh: (Delivery & { decoded: Batch })[] = [];
+    const runs = new Map<string, Run>();
+    const receipts = deliveries.map((delivery): Receipt => {
+      let decoded: Batch;
+      try {
+        decoded = decodeBatch(delivery.batch);
+      } catch (error) {
+        this.counts.refused++;
+        return { refusal: (error as Error).message };
+      }
+      const before = runs.get(decoded.run) ?? this.runs.get(decoded.run);
+      if (before && decoded.sequence <= before.sequence) {
+        this.counts.duplicates++;
+      } else {
+        runs.set(decoded.run, runAfter(before, decoded, receivedAt, delivery.sentAt));
+        fresh.push({ ...delivery, decoded });
+      }
+      return { refusal: "" };
+    });
+    const first = journal.next;
+    if (!this.attempt(() => journal.append(fresh, receivedAt, runs.values()))) throw relayed(this.problem);
+    for (const [name, run] of runs) this.runs.set(name, run);
+    this.attempt(() => {
+      fresh.forEach(({ decoded, batch, sentAt }, index) => {
+        linking.add(decoded, { position: first + index, receivedAt, sentAt, batch }, false);
+      });
+    });
+    return receipts;
+  }
+
+  /** Call it every `TICK_MS`. `heardUntil` is the time up to which all that arrived has been passed to `receive`. */
+  tick(heardUntil: number): void {
+    this.attempt(() => {
+      this.linking?.advance(heardUntil);
+      this.linking?.saveCheckpoint();
+      if (now() < this.dueAt) return;
+      this.dueAt = now() + TIDY_EVERY;
+      this.tidy();
+      if (!this.linking) this.resume();
+    });
+  }
+
+  status(): Status {
+    const { store, journal } = this.archive;
+    const report = this.linking?.report() ?? { services: [], drops: {} };
+    const drops = {
+      ...report.drops,
+      "refused batches": this.counts.refused,
+      [LINKER_FAULTS]: this.counts.skipped,
+      "paths in one microsecond": store.counts.crowdedOut,
+    };
+    return {
+      version: this.options.version,
+      time: now(),
+      hosts: hostStatuses(this.runs.values(), now()),
+      services: mergeServices(this.earlierServices, report.services),
+      drops: Object.fromEntries(Object.entries(drops).filter(([, count]) => count > 0)),
+      storage: {
+        bytes: store.bytes(),
+        journalBytes: journal.bytes(),
+        problem: this.problem,
+        pathsWritten: store.counts.paths,
+        spansWritten: store.counts.spans,
+        pathsExpired: this.counts.expired,
+        duplicateBatches: this.counts.duplicates,
+      },
+    };
+  }
+
+  /** Stores what is still open. Throws if it cannot; the journal then keeps it for the next start. */
+  close(): Status {
+    try {
+      const stored = this.attempt(() => {
+        (this.linking ?? this.resume()).finish(this.archive.journal.next);
+        this.tidy();
+      });
+      if (!stored) throw relayed(this.problem);
+      return this.status();
+    } finally {
+      this.archive.close();
+    }
+  }
+
+  private resume(): Linking {
+    this.linking = Linking.resume(this.archive.store, this.archive.journal);
+    if (this.problem) this.report("");
+    return this.linking;
+  }
+
+  private tidy(): void {
+    const { store, journal } = this.archive;
+    const { limits } = this.options;
+    if (limits) {
+      journal.trim(now() - limits.maxJournalAge, checkpointOf(store).position, limits.maxJournalBytes);
+      const expired = store.expire(limits, now());
+      this.counts.expired += expired;
+      if (expired > 0 && this.linking) this.dueAt = 0;
+    }
+    const forgotten = runsToForget(this.runs.values(), limits ? now() - limits.maxAge : 0);
+    journal.forgetRuns(forgotten);
+    for (const run of forgotten) {
+      this.runs.delete(run);
+      this.linking?.forgetRun(run);
+    }
+    store.transaction(() => {
+      store.setState("next", journal.next);
+      store.setState("status", this.status());
+    });
+  }
+
+  /** A failed write is handled like a crash: the linker is dropped, and later made again from the journal. */
+  private attempt(work: () => void): boolean {
+    try {
+      work();
+      return true;
+    } catch (thrown) {
+      const error = explainStorageError(thrown, this.options.file);
+      this.linking = undefined;
+      this.dueAt = now() + RETRY_EVERY;
+      if (error instanceof Failure) this.report(error.message);
+      else this.skipFault(error);
+      return false;
+    }
+  }
+
+  /** The same batches would make the linker fail again, for ever. They stay in the journal, for `relink`. */
+  private skipFault(error: unknown): void {
+    const { store, journal } = this.archive;
+    this.report(`the linker failed (${error}); please report this, and run \`pathloom relink\` once it is mended`);
+    this.counts.skipped += journal.next - checkpointOf(store).position;
+    store.setState("checkpoint", { position: journal.next, provisional: [] });
+  }
+
+  private report(problem: string): void {
+    if (problem === this.problem) return;
+    this.problem = problem;
+    this.onProblem(problem);
+  }
+}
+
+/** The newer report of each service. */
+export function mergeServices(earlier: readonly ServiceReport[], later: readonly ServiceReport[]): ServiceReport[] {
+  const services = new Map([...earlier, ...later].map((report) => [`${report.host}\0${report.service}`, report]));
+  return [...services.values()].slice(-MAX_SERVICES_REPORTED);
+}

@@ -1,0 +1,2 @@
+/** How often the linker is told the time. */
+export const TICK_MS = 200;

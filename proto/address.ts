@@ -1,0 +1,21 @@
+import { Misuse } from "./misuse.ts";
+
+export interface Address {
+  host: string;
+  port: number;
+}
+
+export function parseAddress(text: string): Address {
+  const [, bracketed, plain, port] = /^(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i.exec(text) ?? [];
+  if (!(Number(port) <= 65_535))
+    throw new Misuse(`"${text}" is not an address`, "write host:port, like 127.0.0.1:7340");
+  return { host: bracketed ?? plain, port: Number(port) };
+}
+
+export function formatAddress({ host, port }: Address): string {
+  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+export function isLoopback(host: string): boolean {
+  return /^(localhost|::1|127(\.\d{1,3}){3})$/i.test(host);
+}
