@@ -1,0 +1,213 @@
+import type { Rule } from "../../path.ts";
+import { Clue } from "../clue.ts";
+import type { PendingSpan } from "../pending-span.ts";
+import { closedShare, QueueRule } from "../rules/queue.ts";
+import { proposeByValue } from "../rules/token.ts";
+import { markScheduled } from "./labels.ts";
+import type { Lattice } from "./lattice.ts";
+import { Model } from "./model.ts";
+import { learnCall, learnRequest, solve } from "./solve.ts";
+import { AFTERTHOUGHT_CONFIDENCE, afterthought, ruleFor, ruleOf, runnersUp } from "./verdict.ts";
+import { type Claim, type Member, Window } from "./window.ts";
+
+/** A kind of call counts as new until the model has learned from this many. */
+const FAMILIAR = 400;
+/** While calls are new, the solver goes over this many of them this often before it decides any. */
+const TRAINING_CALLS = 1500;
+const TRAINING_ROUNDS = 8;
+/** Every so many rounds, this many calls go to the solver however sure the rules are of them. */
+const AUDIT_INTERVAL = 16;
+const AUDITED_CALLS = 128;
+/** A call waits for the open requests while they have this much of a chance. */
+const WORTH_WAITING = 0.1;
+
+/** The undecided spans of one process, or of one address in a capture. */
+export class Arena {
+  requests: PendingSpan[] = [];
+  calls: PendingSpan[] = [];
+  /** While it holds any span. */
+  arbiter: Arbiter | undefined = undefined;
+}
+
+export interface Round {
+  /** Nothing later is known. */
+  readonly now: number;
+  /** Requests that ended by then are decided. */
+  readonly cutoff: number;
+  /** Calls that began by then wait no longer. */
+  readonly overdue: number;
+  decide(span: PendingSpan): void;
+}
+
+function byStart(a: PendingSpan, b: PendingSpan): number {
+  return a.start - b.start;
+}
+
+/** Gives the calls of one service their parents. Its processes are solved apart, and share what is learned. */
+export class Arbiter {
+  private readonly model = new Model();
+  private readonly queue = new QueueRule();
+  private readonly arenas = new Set<Arena>();
+  private rounds = 0;
+  private learned = 0;
+
+  get idle(): boolean {
+    return this.arenas.size === 0;
+  }
+
+  /** It has seen too little to be in a hurry. */
+  get young(): boolean {
+    return this.learned < FAMILIAR && this.model.callLabels.all.length > 0;
+  }
+
+  add(arena: Arena, span: PendingSpan): void {
+    if (!arena.arbiter) this.arenas.add(arena);
+    arena.arbiter = this;
+    (span.isCall ? arena.calls : arena.requests).push(span);
+    (span.isCall ? this.model.callLabels : this.model.requestLabels).of(span).beat(span);
+  }
+
+  round(round: Round): void {
+    const contested = [...this.arenas].filter(
+      ({ requests, calls }) => calls.length > 0 && requests.concat(calls).some(({ end }) => end <= round.cutoff),
+    );
+    if (contested.length > 0) this.arbitrate(contested, round);
+    for (const arena of this.arenas) {
+      if (arena.calls.length === 0) {
+        for (const request of arena.requests) if (request.end <= round.cutoff) round.decide(request);
+      }
+      arena.requests = arena.requests.filter(({ decided }) => !decided);
+      arena.calls = arena.calls.filter(({ decided }) => !decided);
+      if (arena.requests.length + arena.calls.length > 0) continue;
+      this.arenas.delete(arena);
+      arena.arbiter = undefined;
+    }
+  }
+
+  private arbitrate(arenas: readonly Arena[], round: Round): void {
+    const { model } = this;
+    markScheduled(model.callLabels, model.requestLabels);
+    const audit = this.rounds++ % AUDIT_INTERVAL === 0;
+    const training = this.isNovel(arenas);
+    for (const arena of arenas) this.propose(arena, audit || training);
+    if (training) this.train(arenas, round.now);
+
+    const solved = arenas.map(({ requests, calls }) => {
+      const window = new Window(model, requests, calls, round.now);
+      window.pin(training ? TRAINING_CALLS / arenas.length : audit ? AUDITED_CALLS / arenas.length : 0);
+      if (window.free.length === 0) return { window, lattices: [] };
+      window.prepare();
+      return { window, lattices: solve(model, window) };
+    });
+    model.ledger.open(false);
+    for (const { window, lattices } of solved) this.decide(window, lattices, round);
+    model.ledger.open(false);
+  }
+
+  private isNovel(arenas: readonly Arena[]): boolean {
+    let novel = 0;
+    let all = 0;
+    for (const { calls } of arenas) {
+      all += calls.length;
+      for (const call of calls) if (this.model.callLabels.of(call).learned < FAMILIAR) novel++;
+    }
+    return novel > all * 0.2;
+  }
+
+  private propose({ requests, calls }: Arena, search: boolean): void {
+    requests.sort(byStart);
+    calls.sort(byStart);
+    proposeByValue(requests, calls);
+    if (calls[0].site.pid === 0 || closedShare(requests, Clue.Turn) > 0.995) return;
+    this.queue.propose(requests, calls, search);
+  }
+
+  /** Expectation and maximisation by turns, on the first calls of each arena. */
+  private train(arenas: readonly Arena[], now: number): void {
+    const { model } = this;
+    const share = Math.ceil(TRAINING_CALLS / arenas.length);
+    const windows = arenas.map(({ requests, calls }) => {
+      const end = calls.length > share ? calls[share].start : now;
+      const window = new Window(
+        model,
+        requests.filter(({ start }) => start <= end),
+        calls.slice(0, share),
+        now,
+      );
+      window.pin(share);
+      window.prepare();
+      return { window, end };
+    });
+    for (let trial = 0; trial < TRAINING_ROUNDS; trial++) {
+      const solved = windows.map(({ window }) => solve(model, window));
+      model.ledger.open(true);
+      windows.forEach(({ window, end }, at) => {
+        for (const lattice of solved[at]) if (lattice.request.span.end <= end) learnRequest(model, lattice);
+        for (const call of window.free) if (this.isInformative(call, end)) learnCall(model, call);
+      });
+    }
+  }
+
+  /** A call teaches nothing until the request that it likely belongs to has ended. */
+  private isInformative(call: Member, end: number): boolean {
+    return call.span.end <= end && this.chanceAfter(call, end) < 0.5;
+  }
+
+  private chanceAfter(call: Member, time: number): number {
+    return call.claims.reduce((sum, claim) => sum + (claim.request.span.end > time ? claim.probability : 0), 0);
+  }
+
+  private decide(window: Window, lattices: readonly Lattice[], round: Round): void {
+    const winners = window.calls.map((call) => {
+      let best: Claim | undefined;
+      for (const claim of call.claims) if (claim.bid > (best?.bid ?? call.background)) best = claim;
+      return best;
+    });
+    const ripe = window.requests.map(({ span }) => span.end <= round.cutoff);
+    for (const call of window.calls) {
+      const owner = call.pin ?? winners[call.index]?.request;
+      // The work that a one-way message causes is over only when its calls are.
+      if (owner?.span.oneWay && call.span.end > round.cutoff && call.span.start > round.overdue) {
+        ripe[owner.index] = false;
+      }
+    }
+    for (const lattice of lattices) if (ripe[lattice.request.index]) learnRequest(this.model, lattice);
+
+    const decided: PendingSpan[] = [];
+    for (const call of window.calls) {
+      const winner = winners[call.index];
+      const owner = call.pin ?? winner?.request;
+      const due = owner
+        ? ripe[owner.index]
+        : call.span.end <= round.cutoff && this.chanceAfter(call, round.cutoff) < WORTH_WAITING;
+      if (!due && call.span.start > round.overdue) continue;
+      this.link(call, winner);
+      decided.push(call.span);
+    }
+    for (const span of decided) round.decide(span);
+    for (const { span, index } of window.requests) if (ripe[index]) round.decide(span);
+  }
+
+  private link(call: Member, winner: Claim | undefined): void {
+    const adopt = (request: PendingSpan, rule: Rule, confidence: number): boolean => {
+      // A capture shows only the caller's address.
+      if (request.site.pid === 0) call.span.site = request.site;
+      return request.adopt(call.span, rule, confidence);
+    };
+    if (call.pin && call.pinProposal) {
+      adopt(call.pin.span, ruleOf(call.pinProposal, call.span), call.pinProposal.trust);
+      return;
+    }
+    const late = winner ? undefined : afterthought(call);
+    if (late) {
+      adopt(late.request, late.rule, AFTERTHOUGHT_CONFIDENCE);
+      return;
+    }
+    learnCall(this.model, call);
+    call.label.learned++;
+    this.learned++;
+    if (winner && adopt(winner.request.span, ruleFor(winner), winner.probability)) {
+      call.span.runnersUp = runnersUp(winner);
+    }
+  }
+}

@@ -1,0 +1,290 @@
+import { type Arc, State, type Steps } from "./steps.ts";
+import { Claim, type Member, type Window } from "./window.ts";
+
+/** States kept at each count of calls. */
+const BEAM = 32;
+/** Calls tried after each state on timing alone. */
+const SCAN = 48;
+/** Calls tried after each state because a proposal names one of the last few spans. */
+const MAX_FOLLOWERS = 4;
+const FOLLOWED_CALLS = 4;
+/** Steps and states this much less likely than the best are dropped. */
+const NEGLIGIBLE = 1e-5;
+/** A call that the reply leads back to is kept though its own step looks unlikely. */
+const HINT_BONUS = 1e4;
+
+/** The index of the first call that starts at `time` or later. */
+function firstFrom(calls: readonly Member[], time: number): number {
+  let low = 0;
+  let high = calls.length;
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (calls[middle].span.start < time) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** Until there are bids, a call costs what its proposals say that others will pay. */
+function openingPrice(call: Member): number {
+  let demand = 1;
+  for (const { trust } of call.proposals) demand = Math.max(demand, 1 / (1 - trust));
+  return 1 / demand;
+}
+
+/** The plausible sequences of calls of one request. Level n holds the states that it can be in after n calls. */
+export class Lattice {
+  readonly levels: State[][] = [];
+  readonly claims: Claim[] = [];
+  private readonly norms: number[] = [];
+
+  constructor(readonly request: Member) {}
+
+  /** Works out how likely each state is under the claims' prices: `forward * backward`. */
+  weigh(): void {
+    const { levels, norms } = this;
+    const logEnds: number[] = [];
+    const logScales: number[] = [];
+    let logScale = 0;
+    for (let depth = 0; depth < levels.length; depth++) {
+      let sum = 0;
+      for (const state of levels[depth]) {
+        let forward = depth === 0 ? 1 : 0;
+        for (const arc of state.arcs) forward += arc.from.forward * arc.weight;
+        state.forward = forward * (state.claim?.price ?? 1);
+        sum += state.forward;
+      }
+      norms[depth] = Math.max(sum, 1e-300);
+      let ends = 0;
+      for (const state of levels[depth]) {
+        state.forward /= norms[depth];
+        ends += state.forward * (state.reply?.weight ?? 0);
+      }
+      logScale += Math.log(norms[depth]);
+      logScales.push(logScale);
+      logEnds.push(logScale + Math.log(ends));
+    }
+    const top = logEnds.reduce((a, b) => Math.max(a, b), -1e300);
+    const logTotal = top + Math.log(logEnds.reduce((sum, logEnd) => sum + Math.exp(logEnd - top), 1e-300));
+
+    for (let depth = 0; depth < levels.length; depth++) {
+      const scale = Math.exp(Math.min(logScales[depth] - logTotal, 600));
+      this.replyScales[depth] = scale;
+      for (const state of levels[depth]) state.backward = (state.reply?.weight ?? 0) * scale;
+    }
+    for (const claim of this.claims) claim.probability = 0;
+    for (let depth = levels.length - 1; depth > 0; depth--) {
+      for (const state of levels[depth]) {
+        if (state.claim) state.claim.probability += state.forward * state.backward;
+        const onward = this.onward(state, depth);
+        for (const arc of state.arcs) arc.from.backward += arc.weight * onward;
+      }
+    }
+  }
+
+  private readonly replyScales: number[] = [];
+
+  private onward(state: State, depth: number): number {
+    return (state.backward * (state.claim?.price ?? 1)) / this.norms[depth];
+  }
+
+  /** Visits the steps with their probabilities as last weighed. `to` is undefined for the reply. */
+  forEachStep(least: number, visit: (arc: Arc, to: State | undefined, probability: number) => void): void {
+    for (let depth = 0; depth < this.levels.length; depth++) {
+      for (const state of this.levels[depth]) {
+        if (state.forward * state.backward < least) continue;
+        const onward = this.onward(state, depth);
+        for (const arc of state.arcs) {
+          const probability = arc.from.forward * arc.weight * onward;
+          if (probability >= least) visit(arc, state, probability);
+        }
+        const ending = state.forward * (state.reply?.weight ?? 0) * this.replyScales[depth];
+        if (state.reply && ending >= least) visit(state.reply, undefined, ending);
+      }
+    }
+  }
+
+  /** Drops the states that lead to no likely reply. */
+  prune(): void {
+    const kept = (state: State): boolean => state.forward * state.backward > NEGLIGIBLE * 0.1;
+    for (let depth = this.levels.length - 1; depth > 0; depth--) {
+      this.levels[depth] = this.levels[depth].filter(kept);
+      if (this.levels[depth].length === 0) this.levels.length = depth;
+      for (const state of this.levels[depth] ?? []) {
+        let count = 0;
+        for (const arc of state.arcs) if (kept(arc.from)) state.arcs[count++] = arc;
+        state.arcs.length = count;
+      }
+    }
+    const claims = this.claims.filter((claim) => claim.probability > NEGLIGIBLE * 0.1);
+    this.claims.length = 0;
+    for (const claim of claims) this.claims.push(claim);
+  }
+}
+
+/** Builds the lattices of a window by beam search. */
+export class LatticeBuilder {
+  /** By call: its states in the level being built, its claim by the request, and the state that last tried it. */
+  private readonly statesOf: (State | undefined)[];
+  private readonly claimOf: (Claim | undefined)[];
+  private readonly triedBy: (State | undefined)[];
+  private readonly prices: number[];
+  private next: State[] = [];
+  private best = 0;
+
+  constructor(
+    private readonly window: Window,
+    private readonly steps: Steps,
+  ) {
+    this.statesOf = new Array(window.calls.length).fill(undefined);
+    this.claimOf = this.statesOf.slice() as undefined[];
+    this.triedBy = this.statesOf.slice();
+    this.prices = window.calls.map(openingPrice);
+  }
+
+  /** False if no free call could be the request's. */
+  concerns(request: Member): boolean {
+    const first = this.window.free[firstFrom(this.window.free, request.span.start)];
+    if (!first) return false;
+    if (first.span.start <= request.span.end || request.span.oneWay || request.followers) return true;
+    return request.pinned?.some((call) => call.followers) ?? false;
+  }
+
+  build(request: Member): Lattice {
+    const lattice = new Lattice(request);
+    const pins = request.pinned?.length ?? 0;
+    const { calls } = this.window;
+    request.rate = calls[Math.min(firstFrom(calls, request.span.end), calls.length - 1)].rate;
+    let level = [new State(request.label, undefined, undefined, 0, 0)];
+    level[0].forward = 1;
+    /** The likeliest whole sequence so far, on the scale of the current level. */
+    let complete = 0;
+    while (level.length > 0) {
+      lattice.levels.push(level);
+      this.next = [];
+      this.best = 0;
+      for (const state of level) {
+        if (state.pins === pins) {
+          state.reply = this.arc(state, this.steps.weighReply(request, state));
+          complete = Math.max(complete, state.forward * state.reply.weight);
+        }
+        this.expand(request, state);
+      }
+      level = this.select(request, complete);
+      const sum = level.reduce((total, state) => total + state.forward, 0);
+      complete /= sum;
+      for (const state of level) {
+        state.forward /= sum;
+        state.claim = this.claimFor(lattice, state.call as Member);
+      }
+    }
+    lattice.weigh();
+    lattice.prune();
+    return lattice;
+  }
+
+  private claimFor(lattice: Lattice, call: Member): Claim | undefined {
+    if (call.pin) return undefined;
+    let claim = this.claimOf[call.index];
+    if (claim?.request !== lattice.request) {
+      claim = new Claim(lattice.request, call);
+      claim.price = this.prices[call.index];
+      this.claimOf[call.index] = claim;
+      lattice.claims.push(claim);
+    }
+    return claim;
+  }
+
+  private select(request: Member, complete: number): State[] {
+    for (const state of this.next) {
+      const call = state.call as Member;
+      this.statesOf[call.index] = undefined;
+      state.strongest = state.forward * (call.pin || request.hinted?.includes(call) ? HINT_BONUS : 1);
+    }
+    const least = Math.max(this.best, complete * 0.01) * NEGLIGIBLE;
+    const level = this.next.filter((state) => state.strongest > least || state.call?.pin);
+    level.sort((a, b) => b.strongest - a.strongest);
+    if (level.length > BEAM) level.length = BEAM;
+    return level;
+  }
+
+  private expand(request: Member, state: State): void {
+    const nextPin = request.pinned?.[state.pins];
+    const after = state.call?.index ?? -1;
+    const before = nextPin?.index ?? this.window.calls.length;
+    if (nextPin) this.tryStep(request, state, nextPin, true);
+
+    for (const call of request.hinted ?? []) {
+      if (call.index > after && call.index < before && !call.pin) this.tryStep(request, state, call, true);
+    }
+    this.tryFollowers(request, state, request, before);
+    let earlier: State | undefined = state;
+    for (let back = 0; earlier?.call && back < FOLLOWED_CALLS; back++, earlier = earlier.previous) {
+      this.tryFollowers(request, state, earlier.call, before);
+    }
+
+    // Calls beside the open ones, and then calls after them.
+    const from = state.call?.span.start ?? request.span.start;
+    const ready = state.awaited?.span.end ?? from;
+    if (ready > from) this.scan(request, state, from, ready, before);
+    this.scan(request, state, Math.max(from, ready), Number.POSITIVE_INFINITY, before);
+  }
+
+  private tryFollowers(request: Member, state: State, leader: Member, before: number): void {
+    const { followers } = leader;
+    if (!followers) return;
+    const after = state.call?.index ?? -1;
+    let tried = 0;
+    for (let at = firstFrom(followers, state.call?.span.start ?? 0); at < followers.length; at++) {
+      const call = followers[at];
+      if (call.index >= before || tried === MAX_FOLLOWERS) return;
+      if (call.index <= after) continue;
+      this.tryStep(request, state, call, false);
+      tried++;
+    }
+  }
+
+  private scan(request: Member, state: State, from: number, until: number, before: number): void {
+    const { free } = this.window;
+    const after = state.call?.index ?? -1;
+    const end = request.span.oneWay ? until : Math.min(until, request.span.end + 1);
+    const first = firstFrom(free, from);
+    for (let at = first; at < free.length && at < first + SCAN; at++) {
+      const call = free[at];
+      if (call.span.start >= end || call.index >= before) return;
+      if (call.index > after) this.tryStep(request, state, call, false);
+    }
+  }
+
+  private tryStep(request: Member, from: State, call: Member, wanted: boolean): void {
+    if (this.triedBy[call.index] === from) return;
+    this.triedBy[call.index] = from;
+    const weight = this.steps.weighCall(request, from, call);
+    const forward = from.forward * weight * (call.pin ? 1 : this.prices[call.index]);
+    if (weight === 0 || (!wanted && forward < this.best * NEGLIGIBLE)) return;
+    if (!call.pin) this.best = Math.max(this.best, forward);
+
+    const longer = this.steps.awaits && (!from.awaited || call.span.end > from.awaited.span.end);
+    const awaited = longer ? call : from.awaited;
+    const shape = (from.shape + call.label.hash) | 0;
+    let state = this.statesOf[call.index];
+    while (state && (state.awaited !== awaited || state.shape !== shape)) state = state.twin;
+    if (!state) {
+      state = new State(request.label, call, awaited, shape, from.pins + (call.pin ? 1 : 0));
+      state.twin = this.statesOf[call.index];
+      this.statesOf[call.index] = state;
+      this.next.push(state);
+    }
+    state.arcs.push(this.arc(from, weight));
+    state.forward += forward;
+    if (forward >= state.strongest) {
+      state.strongest = forward;
+      state.previous = from;
+    }
+  }
+
+  private arc(from: State, weight: number): Arc {
+    const { step, delay, held } = this.steps;
+    return { from, weight, step, delay, held };
+  }
+}

@@ -1,0 +1,80 @@
+import { CLUES, Clue } from "../clue.ts";
+import type { PendingSpan } from "../pending-span.ts";
+import type { Label } from "./labels.ts";
+import { type Ledger, Tally } from "./tally.ts";
+
+const MAX_CASES = 2048;
+const MAX_CASES_PER_LABEL = 256;
+const PRIOR_WEIGHT = 2;
+const LABEL_PRIOR_WEIGHT = 10;
+const MAX_TRUST = 0.9999;
+/** The clues that need nothing but the clock and the thread, and so speak of every timer's call too. */
+const ALWAYS_PRESENT = [Clue.Turn, Clue.Connect, Clue.Queue, Clue.Sibling].reduce(
+  (mask, clue) => mask | (1 << clue),
+  0,
+);
+
+/** The clues of one act that agree on a span. */
+export class Proposal {
+  /** One bit for each clue. */
+  clues = 0;
+  /** How often a proposal like it is right. */
+  trust = 0;
+  /** How many like it the trust rests on, for this kind of call. */
+  evidence = 0;
+  /** The solver's belief that it is right. */
+  belief = 0;
+  /** A chain of clues from a reply to its request runs through it. */
+  closed = false;
+  /** Tells its case from others: the clues, and the act's circumstances. */
+  key = 0;
+
+  constructor(readonly span: PendingSpan) {}
+}
+
+function priorOf({ clues, closed }: Proposal): number {
+  let doubt = closed ? 0.05 : 1;
+  for (let clue = 0; clue < CLUES.length; clue++) {
+    if (clues & (1 << clue)) doubt *= 1 - CLUES[clue].prior;
+  }
+  return Math.min(1 - doubt, 0.99);
+}
+
+function tallyOf(cases: Map<number, Tally>, key: number, limit: number): Tally | undefined {
+  let tally = cases.get(key);
+  if (!tally && cases.size < limit) {
+    tally = new Tally();
+    cases.set(key, tally);
+  }
+  return tally;
+}
+
+/** How far each combination of clues can be trusted in one service. */
+export class Trust {
+  private readonly cases = new Map<number, Tally>();
+
+  constructor(private readonly ledger: Ledger) {}
+
+  rate(proposal: Proposal, label: Label): void {
+    const prior = priorOf(proposal);
+    let general = this.cases.get(proposal.key)?.share(1, prior, PRIOR_WEIGHT) ?? prior;
+    if (!proposal.closed) {
+      general *= label.background.share(0, 1, PRIOR_WEIGHT);
+      if (label.scheduled) general *= proposal.clues & ~ALWAYS_PRESENT ? 0.2 : 0.02;
+    }
+    const own = label.trust.get(proposal.key);
+    proposal.trust = Math.min(own?.share(1, general, LABEL_PRIOR_WEIGHT) ?? general, MAX_TRUST);
+    proposal.evidence = own?.total ?? 0;
+  }
+
+  learn(proposal: Proposal, label: Label): void {
+    const belief = Math.min(proposal.belief, 1);
+    for (const tally of [
+      tallyOf(this.cases, proposal.key, MAX_CASES),
+      tallyOf(label.trust, proposal.key, MAX_CASES_PER_LABEL),
+    ]) {
+      tally?.add(this.ledger, 0, 1 - belief);
+      tally?.add(this.ledger, 1, belief);
+    }
+  }
+}

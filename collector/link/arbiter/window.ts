@@ -1,0 +1,197 @@
+import { Circumstance, CLUES, Clue } from "../clue.ts";
+import type { PendingSpan } from "../pending-span.ts";
+import { CHAINING, closes, linkOf } from "../rules/chain.ts";
+import type { Label } from "./labels.ts";
+import type { Model } from "./model.ts";
+import { Proposal } from "./trust.ts";
+
+/** A proposal that has been right this often, in this many cases, is followed without the solver. */
+const PIN_TRUST = 0.999;
+const PIN_EVIDENCE = 50;
+/** Calls on either side from which the rate of calls is taken. */
+const RATE_NEIGHBOURS = 24;
+const NO_PROPOSALS: readonly Proposal[] = [];
+
+/** A request's bid for a call. */
+export class Claim {
+  /** What the call is worth to the request, given the others' bids. */
+  price = 1;
+  bid = 0;
+  probability = 0;
+  /** Which of the call's proposals hold in the likeliest case. */
+  held = 0;
+  heldProbability = 0;
+
+  constructor(
+    readonly request: Member,
+    readonly call: Member,
+  ) {}
+}
+
+/** A span in a window. */
+export class Member {
+  proposals: readonly Proposal[] = NO_PROPOSALS;
+  /** The clues that name a span on a closed chain, one bit each. */
+  closedClues = 0;
+  /** Later calls that may well belong with it, in order. */
+  followers: Member[] | undefined = undefined;
+
+  /** Calls: the request that a trusted proposal gives it to, and that proposal. */
+  pin: Member | undefined = undefined;
+  pinProposal: Proposal | undefined = undefined;
+  /** Calls: how many calls start per microsecond around it. */
+  rate = 0;
+  /** Calls: the weight of having no parent, and that plus all bids. */
+  background = 0;
+  demand = 0;
+  claims: Claim[] = [];
+
+  /** Requests: the calls pinned to it, in order. */
+  pinned: Member[] | undefined = undefined;
+  /** Requests: the calls that clues lead to from its reply. */
+  hinted: Member[] | undefined = undefined;
+
+  constructor(
+    readonly span: PendingSpan,
+    readonly label: Label,
+    readonly index: number,
+  ) {}
+}
+
+function follow(leader: Member, call: Member): void {
+  if (!leader.followers) leader.followers = [call];
+  else if (!leader.followers.includes(call, -4)) leader.followers.push(call);
+}
+
+/** The undecided requests and calls of one process, by start, with the rules' proposals for them. */
+export class Window {
+  readonly requests: Member[];
+  readonly calls: Member[];
+  /** The calls left to the solver. */
+  free: Member[] = [];
+
+  constructor(
+    private readonly model: Model,
+    requests: readonly PendingSpan[],
+    calls: readonly PendingSpan[],
+    /** Nothing later is known. */
+    readonly now: number,
+  ) {
+    this.requests = requests.map((span, index) => new Member(span, model.requestLabels.of(span), index));
+    this.calls = calls.map((span, index) => new Member(span, model.callLabels.of(span), index));
+    for (const { span, index } of this.requests) span.index = index;
+    for (const { span, index } of this.calls) span.index = index;
+    for (const request of this.requests) this.traceChains(request);
+    for (const call of this.calls) this.gatherProposals(call);
+  }
+
+  memberOf(span: PendingSpan): Member | undefined {
+    const member = (span.isCall ? this.calls : this.requests)[span.index];
+    return member?.span === span ? member : undefined;
+  }
+
+  /** Pins the calls that need no solver, but for the first `audited`, from which learning goes on. */
+  pin(audited: number): void {
+    this.free = [];
+    for (const call of this.calls) {
+      for (const proposal of call.proposals) this.model.trust.rate(proposal, call.label);
+      if (call.index >= audited) this.tryPin(call);
+      if (!call.pin) this.free.push(call);
+    }
+  }
+
+  /** Readies the free calls for the solver. */
+  prepare(): void {
+    const { calls } = this;
+    for (const request of this.requests) this.gatherProposals(request);
+    for (const call of calls) call.label.share = 0;
+    for (const call of calls) {
+      call.label.share += 1 / calls.length;
+      const from = Math.max(0, call.index - RATE_NEIGHBOURS);
+      const to = Math.min(calls.length - 1, call.index + RATE_NEIGHBOURS);
+      // A handful of calls says little: count a quiet tenth of a second with them.
+      const quiet = to - from < RATE_NEIGHBOURS ? 100_000 : 1;
+      call.rate = (to - from + 1) / (calls[to].span.start - calls[from].span.start + quiet);
+    }
+    for (const call of this.free) {
+      for (const proposal of call.proposals) {
+        const leader = this.memberOf(proposal.span);
+        if (leader) follow(leader, call);
+      }
+    }
+  }
+
+  private tryPin(call: Member): void {
+    let owner: Member | undefined;
+    let best: Proposal | undefined;
+    for (const proposal of call.proposals) {
+      if (proposal.trust < PIN_TRUST || proposal.evidence < PIN_EVIDENCE) continue;
+      const leader = this.memberOf(proposal.span);
+      const request = proposal.span.isCall ? leader?.pin : leader;
+      if (!request) continue;
+      if (owner && request !== owner) return;
+      owner = request;
+      best ??= proposal;
+    }
+    if (!owner) return;
+    call.pin = owner;
+    call.pinProposal = best;
+    if (owner.pinned) owner.pinned.push(call);
+    else owner.pinned = [call];
+  }
+
+  private traceChains(request: Member): void {
+    const chain: PendingSpan[] = [];
+    const clues = request.span.act?.clues;
+    if (!clues) return;
+    for (const clue of CHAINING) {
+      if (clue === Clue.Queue && !clues[clue]) continue;
+      const closed = closes(request.span, clue, chain);
+      if (closed) request.closedClues |= 1 << linkOf(request.span, clue);
+      for (const span of chain) {
+        const call = this.memberOf(span);
+        if (!call) continue;
+        if (closed) call.closedClues |= 1 << linkOf(span, clue);
+        this.hint(request, call);
+        const sibling = span.act?.clues[Clue.Sibling];
+        if (!closed && sibling && sibling.start >= request.span.start) this.hint(request, this.memberOf(sibling));
+      }
+    }
+  }
+
+  private hint(request: Member, call: Member | undefined): void {
+    if (!call) return;
+    if (!request.hinted) request.hinted = [call];
+    else if (request.hinted.length < 16 && !request.hinted.includes(call)) request.hinted.push(call);
+  }
+
+  private gatherProposals(member: Member): void {
+    const { span } = member;
+    if (!span.act) return;
+    const { clues, circumstances } = span.act;
+    const proposals: Proposal[] = [];
+    for (let clue = 0; clue < CLUES.length; clue++) {
+      const named = clues[clue];
+      if (!named || named === span || !this.memberOf(named)) continue;
+      if (span.isCall && named.start > span.start) continue;
+      let proposal = proposals.find((other) => other.span === named);
+      if (!proposal) {
+        proposal = new Proposal(named);
+        proposals.push(proposal);
+      }
+      proposal.clues |= 1 << clue;
+    }
+    for (const proposal of proposals) {
+      proposal.closed = (proposal.clues & member.closedClues) !== 0;
+      const named = proposal.span;
+      const ofTurn = proposal.clues & ((1 << Clue.Turn) | (1 << Clue.Connect) | (1 << Clue.Sibling));
+      let key = ofTurn ? circumstances & ~Circumstance.Goroutine : 0;
+      key = key * 2 + (span.isCall ? 1 : 0);
+      key = key * 3 + (named.isCall ? 0 : named.end < span.start ? 1 : 2);
+      key = key * 3 + (proposal.closed ? 0 : member.closedClues ? 1 : 2);
+      key = key * 2 + (clues[Clue.Connect] ? 1 : 0);
+      proposal.key = (key << CLUES.length) | proposal.clues;
+    }
+    member.proposals = proposals;
+  }
+}

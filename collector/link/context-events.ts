@@ -1,0 +1,76 @@
+import type { Actor } from "./actors.ts";
+import { BoundedMap } from "./bounded-map.ts";
+import { Circumstance, Clue } from "./clue.ts";
+import { type Context, type ContextRule, remember } from "./context.ts";
+import type { Mark, PendingSpan } from "./pending-span.ts";
+import { handoverRule, workOf } from "./rules/handover.ts";
+import { threadRule } from "./rules/thread.ts";
+import { circumstancesOf, turnRule } from "./rules/turn.ts";
+
+/** In this order: the thread rule settles which request a context serves, after the others have seen the old one. */
+const RULES: readonly ContextRule[] = [handoverRule, turnRule, threadRule];
+const MAX_UNUSED_CONNECTIONS = 65_536;
+
+/** What a context was about when it opened a connection. */
+interface Opening {
+  readonly time: number;
+  readonly context: Context;
+  readonly mark: Mark;
+  readonly work: PendingSpan | undefined;
+  readonly circumstances: number;
+}
+
+/** Tells the rules that follow contexts of one run's events, in order. */
+export class ContextEvents {
+  private readonly openings = new BoundedMap<number, Opening>(MAX_UNUSED_CONNECTIONS);
+
+  connect(context: Context, connection: number, time: number, mark: Mark): void {
+    const circumstances = circumstancesOf(context, mark.polls);
+    this.openings.set(connection, { time, context, mark, work: workOf(context), circumstances });
+    context.sinceInput |= Circumstance.AfterCall;
+    context.answer = undefined;
+  }
+
+  close(connection: number): void {
+    this.openings.delete(connection);
+  }
+
+  read(context: Context, span: PendingSpan, mark: Mark): void {
+    span.input = mark;
+    for (const rule of RULES) rule.read(context, span, mark.polls);
+  }
+
+  call(actor: Actor, context: Context, call: PendingSpan, mark: Mark): void {
+    const { lastCall, sinceInput } = context;
+    for (const rule of RULES) rule.call(context, call, mark.polls);
+    const opening = this.openings.get(call.connection.id);
+    if (opening) this.openings.delete(call.connection.id);
+    const act = call.act;
+    if (!act) return;
+    act.mark = mark;
+    if (opening) {
+      call.begun = opening.time;
+      act.clues[Clue.Connect] = opening.work;
+      if (opening.context === context) {
+        // The write only waited for the connection: the act was the connect.
+        act.mark = opening.mark;
+        act.circumstances = opening.circumstances;
+        act.clues[Clue.Turn] = act.clues[Clue.Sibling] = undefined;
+        context.lastCall = lastCall;
+        context.sinceInput = sinceInput;
+      }
+    }
+    if (context.isGoroutine) act.circumstances |= Circumstance.Goroutine;
+    if (!actor.serves && actor.errand) {
+      act.mark = undefined;
+      if (!actor.errand.context.multiplexes) remember(actor.errand.context.handed, call);
+    }
+  }
+
+  reply(context: Context, request: PendingSpan, mark: Mark): void {
+    for (const rule of RULES) rule.reply(context, request, mark.polls);
+    if (!request.act) return;
+    request.act.mark ??= mark;
+    if (context.isGoroutine) request.act.circumstances |= Circumstance.Goroutine;
+  }
+}

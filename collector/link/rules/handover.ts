@@ -1,0 +1,66 @@
+import { Clue } from "../clue.ts";
+import { type Context, type ContextRule, remember } from "../context.ts";
+import type { PendingSpan } from "../pending-span.ts";
+import { servedBy } from "./thread.ts";
+
+/** The request that a context read, or was started for. */
+function ownRequest(context: Context): PendingSpan | undefined {
+  const ancestor = context.ancestor;
+  return servedBy(context) ?? (ancestor && !ancestor.isCall && ancestor.open ? ancestor : undefined);
+}
+
+/** The best guess at what a context is working on, for something that it starts. */
+export function workOf(context: Context): PendingSpan | undefined {
+  return ownRequest(context) ?? context.cause;
+}
+
+/** A new thread, goroutine or process works for whoever made it. */
+export function spawned(parent: Context, child: Context): void {
+  child.ancestor = workOf(parent);
+  child.cause = parent.cause;
+}
+
+/** A wake-up hands work on, or hands an answer back. */
+export function woke(waker: Context, sleeper: Context): void {
+  sleeper.cause = waker.cause;
+  sleeper.wakerRequest = ownRequest(waker) ?? waker.wakerRequest;
+
+  const call = waker.answer;
+  if (!call?.act) return;
+  const request = ownRequest(sleeper);
+  if (!request) remember(sleeper.handed, call);
+  else if (request.start <= call.start) {
+    call.act.clues[Clue.FirstWoken] ??= request;
+    call.act.clues[Clue.LastWoken] = request;
+  }
+}
+
+/** The rules `spawn`, `wake` and `goroutine`: work keeps its request as it passes between contexts. */
+export const handoverRule: ContextRule = {
+  read(context, span) {
+    context.cause = span;
+    context.wakerRequest = undefined;
+    context.answer = span.isCall ? span : undefined;
+    if (!span.isCall && context.request !== span) context.handed.length = 0;
+  },
+
+  call(context, call) {
+    context.answer = undefined;
+    if (!call.act) return;
+    const clues = call.act.clues;
+    if (context.cause !== context.lastInput) clues[Clue.Handover] = context.cause;
+    if (!context.request) clues[Clue.Ancestor] = context.ancestor;
+    if (!servedBy(context)) clues[Clue.Waker] = context.wakerRequest;
+  },
+
+  reply(context, request) {
+    context.answer = undefined;
+    const clues = request.act?.clues;
+    if (clues && context.cause !== context.lastInput) clues[Clue.Handover] ??= context.cause;
+    if (context.handed.length === 0) return;
+    for (const call of context.handed) {
+      if (call.act && call.start >= request.start) call.act.clues[Clue.FirstWoken] ??= request;
+    }
+    context.handed.length = 0;
+  },
+};

@@ -1,0 +1,291 @@
+import { type Batch, type Operation, RecordFlag, RecordKind, type Token } from "../../proto/records.ts";
+import { type Actor, Actors } from "./actors.ts";
+import { BoundedMap } from "./bounded-map.ts";
+import type { Context } from "./context.ts";
+import { ContextEvents } from "./context-events.ts";
+import { Gaps } from "./gaps.ts";
+import { Act, type Clock, type Mark, PendingSpan, type Site, type Ticket } from "./pending-span.ts";
+import { spawned, woke } from "./rules/handover.ts";
+
+/** Beyond this, a run's oldest open exchanges become unfinished spans. */
+export const MAX_OPEN_EXCHANGES = 250_000;
+const MAX_OPERATIONS = 65_536;
+const MAX_UNUSED_CONNECTIONS = 65_536;
+
+export interface SpanSink {
+  /** `home` is the actor among whose requests and calls the span is weighed, if any. */
+  begin(span: PendingSpan, home: Actor | undefined, context: Context | undefined): void;
+  end(span: PendingSpan): void;
+  drop(limit: string): void;
+}
+
+/** A broker's delivery follows from its message, whatever the broker's threads were doing. */
+function isDelivery(call: PendingSpan): boolean {
+  return (call.flags & RecordFlag.Pushed) !== 0 && call.tokens.some(({ within }) => within > 0);
+}
+
+/** Turns one run's records into spans, with the clues of the rules that follow contexts. */
+export class SpanReader {
+  /** When records of any process were lost. */
+  readonly gaps = new Gaps();
+  private readonly actors: Actors;
+  private readonly events = new ContextEvents();
+  /** By exchange. In a capture it holds the call, whose partner is the request. */
+  private readonly open = new Map<number, PendingSpan>();
+  private readonly operations = new BoundedMap<string, Operation>(MAX_OPERATIONS);
+  /** In a capture: when each connection that has carried nothing yet was opened. */
+  private readonly opened = new BoundedMap<number, number>(MAX_UNUSED_CONNECTIONS);
+  private order = 0;
+  private lastExchange = Number.POSITIVE_INFINITY;
+
+  private batch!: Batch;
+  private ticket!: Ticket;
+  private batchOperations: Operation[] = [];
+  private batchActors: (Actor | undefined)[] = [];
+  private nextToken = 0;
+
+  constructor(
+    clock: Clock,
+    private readonly sink: SpanSink,
+  ) {
+    this.actors = new Actors(clock);
+  }
+
+  read(batch: Batch, ticket: Ticket): void {
+    this.batch = batch;
+    this.ticket = ticket;
+    this.batchOperations = batch.operations.map((operation) => this.intern(operation));
+    this.batchActors = batch.processes.map(() => undefined);
+    this.nextToken = 0;
+    const { kind, tokenCount } = batch.columns;
+    for (let row = 0; row < kind.length; row++) {
+      if (batch.capture) this.readCaptured(row);
+      else this.readLive(row);
+      this.nextToken += tokenCount[row];
+    }
+  }
+
+  /** Ends the exchanges that began before `before` as unfinished, at `time`. */
+  giveUp(before: number, time: number): void {
+    for (const [exchange, span] of this.open) {
+      if (span.start >= before) return;
+      this.abandon(exchange, span, time);
+    }
+  }
+
+  private abandon(exchange: number, span: PendingSpan, time: number): void {
+    this.open.delete(exchange);
+    for (const side of span.site.pid === 0 && span.partner ? [span, span.partner] : [span]) {
+      side.end = Math.max(time, side.start);
+      side.flags |= RecordFlag.Unanswered;
+      side.incomplete = true;
+      this.sink.end(side);
+    }
+  }
+
+  private intern(operation: Operation): Operation {
+    const key = JSON.stringify(operation);
+    const known = this.operations.get(key);
+    if (!known) this.operations.set(key, operation);
+    return known ?? operation;
+  }
+
+  private readCaptured(row: number): void {
+    const { kind, time, lead, subject, connection } = this.batch.columns;
+    if (kind[row] === RecordKind.Request) this.beginCaptured(row);
+    else if (kind[row] === RecordKind.Reply) {
+      const call = this.open.get(subject[row]);
+      this.open.delete(subject[row]);
+      if (call) this.end(row, call);
+      if (call?.partner) this.end(row, call.partner);
+    } else if (kind[row] === RecordKind.Connect && connection[row] > 0) {
+      this.opened.set(this.batch.connections[connection[row] - 1].id, time[row]);
+    } else if (kind[row] === RecordKind.Gap) this.gaps.add(time[row] - lead[row], time[row]);
+  }
+
+  private beginCaptured(row: number): void {
+    const { columns, connections } = this.batch;
+    const connection = connections[columns.connection[row] - 1];
+    const pushed = (columns.flags[row] & RecordFlag.Pushed) !== 0;
+    const client = this.actors.atAddress(connection.clientAddress);
+    const server = this.actors.atAddress(connection.serverAddress);
+    const serverSite = this.actors.serverSite(server, connection, this.batchOperations[columns.operation[row] - 1]);
+    const [caller, callee] = pushed ? [server, client] : [client, server];
+    const call = this.begin(row, true, pushed ? serverSite : client.site);
+    const request = this.begin(row, false, pushed ? client.site : serverSite);
+    call.begun = this.opened.get(connection.id) ?? call.start;
+    this.opened.delete(connection.id);
+    call.partner = request;
+    request.partner = call;
+    call.adopt(request, "tcp", 1);
+    this.keepOpen(columns.subject[row], call);
+
+    const home = isDelivery(call) ? undefined : caller.homeAt(call.start);
+    if (home) call.act = new Act();
+    this.sink.begin(call, home, undefined);
+    callee.serves = true;
+    this.sink.begin(request, callee, undefined);
+  }
+
+  private readLive(row: number): void {
+    const { columns } = this.batch;
+    const time = columns.time[row];
+    const actor = this.actorOf(row);
+    if (columns.kind[row] === RecordKind.Gap) (actor?.site.gaps ?? this.gaps).add(time - columns.lead[row], time);
+    else if (columns.kind[row] === RecordKind.Reply || columns.kind[row] === RecordKind.Part) this.advance(row, actor);
+    else if (actor) this.readEvent(row, actor, time);
+  }
+
+  private readEvent(row: number, actor: Actor, time: number): void {
+    const { columns, connections } = this.batch;
+    const subject = columns.subject[row];
+    const flags = columns.flags[row];
+    const [thread, goroutine] = flags & RecordFlag.Goroutine ? [0, subject] : [subject, 0];
+    switch (columns.kind[row]) {
+      case RecordKind.Request:
+        this.beginLive(row, actor);
+        break;
+      case RecordKind.Connect:
+        if (columns.connection[row] === 0) break;
+        this.events.connect(
+          this.contextOf(row, actor),
+          connections[columns.connection[row] - 1].id,
+          time,
+          this.mark(row),
+        );
+        break;
+      case RecordKind.Close:
+        if (columns.connection[row] > 0) this.events.close(connections[columns.connection[row] - 1].id);
+        break;
+      case RecordKind.Spawn:
+        if (flags & RecordFlag.Process) this.actors.spawn(actor, this.contextOf(row, actor), subject, time);
+        else spawned(this.contextOf(row, actor), actor.newContext(thread, goroutine));
+        break;
+      case RecordKind.Wake:
+        woke(this.contextOf(row, actor), actor.context(thread, goroutine));
+        break;
+      case RecordKind.Exit:
+        if (flags & RecordFlag.Process) this.actors.exit(actor);
+        else actor.endThread(columns.thread[row]);
+        break;
+    }
+  }
+
+  private beginLive(row: number, actor: Actor): void {
+    const { columns } = this.batch;
+    const span = this.begin(row, (columns.flags[row] & RecordFlag.Sent) !== 0, actor.site);
+    const exchange = columns.subject[row];
+    if (exchange > this.lastExchange + 1) this.gaps.add(span.start, span.start);
+    this.lastExchange = exchange;
+    this.keepOpen(exchange, span);
+
+    const context = this.contextOf(row, actor);
+    if (!span.isCall) actor.serves = true;
+    const home = span.isCall && isDelivery(span) ? undefined : actor.homeAt(span.start);
+    if (home) span.act = new Act();
+    if (!span.isCall) this.events.read(context, span, this.mark(row));
+    else if (home) this.events.call(actor, context, span, this.mark(row));
+    this.sink.begin(span, home, context);
+  }
+
+  /** More bytes of an exchange, or its last. */
+  private advance(row: number, actor: Actor | undefined): void {
+    const { columns } = this.batch;
+    const flags = columns.flags[row];
+    const span = this.open.get(columns.subject[row]);
+    const ends = columns.kind[row] === RecordKind.Reply;
+    if (!span) return;
+    const ofReply = ends ? !span.oneWay : (flags & RecordFlag.OfReply) !== 0;
+    if (actor && span.act && !(flags & RecordFlag.Unanswered)) {
+      // A reply that was recorded late is no news of what its context is doing.
+      const isNews = columns.time[row] >= actor.context(columns.thread[row], columns.goroutine[row]).time;
+      if (isNews && ofReply === span.isCall) this.events.read(this.contextOf(row, actor), span, this.mark(row));
+      else if (isNews && ofReply) this.events.reply(this.contextOf(row, actor), span, this.mark(row));
+    }
+    if (!ends) return;
+    this.open.delete(columns.subject[row]);
+    this.end(row, span);
+  }
+
+  private begin(row: number, isCall: boolean, site: Site): PendingSpan {
+    const { columns, strings, connections } = this.batch;
+    const connection = connections[columns.connection[row] - 1];
+    const operation = this.batchOperations[columns.operation[row] - 1];
+    const span = new PendingSpan(
+      isCall,
+      columns.time[row] - columns.lead[row],
+      site,
+      connection,
+      operation,
+      this.ticket,
+    );
+    if (!isCall) span.begun = columns.time[row];
+    span.flags = columns.flags[row];
+    span.target = strings[columns.text[row]];
+    span.key = columns.key[row];
+    span.trace = strings[columns.trace[row]];
+    span.headers = strings[columns.headers[row]];
+    if (columns.tokenCount[row] > 0) span.tokens = this.tokensOf(row);
+    return span;
+  }
+
+  private end(row: number, span: PendingSpan): void {
+    const { columns, strings } = this.batch;
+    const flags = columns.flags[row];
+    span.end = Math.max(columns.time[row], span.start);
+    span.flags |= flags & (RecordFlag.Error | RecordFlag.Unanswered);
+    span.status = strings[columns.text[row]];
+    span.replyKey = columns.key[row];
+    span.requestBytes = columns.requestBytes[row];
+    span.replyBytes = columns.replyBytes[row];
+    if (flags & (RecordFlag.Damaged | RecordFlag.Unanswered)) span.incomplete = true;
+    if (columns.tokenCount[row] > 0) span.replyTokens = this.tokensOf(row);
+    this.sink.end(span);
+  }
+
+  private keepOpen(exchange: number, span: PendingSpan): void {
+    const twin = this.open.get(exchange);
+    if (twin) this.abandon(exchange, twin, span.start);
+    if (this.open.size >= MAX_OPEN_EXCHANGES) {
+      for (const [oldest, open] of this.open) {
+        if (this.open.size < MAX_OPEN_EXCHANGES * 0.9) break;
+        this.abandon(oldest, open, span.start);
+        this.sink.drop("open exchanges");
+      }
+    }
+    this.open.set(exchange, span);
+  }
+
+  private tokensOf(row: number): Token[] {
+    const { columns, tokenHashes, tokenWithins } = this.batch;
+    const tokens: Token[] = [];
+    for (let at = this.nextToken; at < this.nextToken + columns.tokenCount[row]; at++) {
+      tokens.push({ hash: tokenHashes[at], within: tokenWithins[at] });
+    }
+    return tokens;
+  }
+
+  private actorOf(row: number): Actor | undefined {
+    const index = this.batch.columns.process[row] - 1;
+    if (index < 0) return undefined;
+    const process = this.batch.processes[index];
+    const known = this.batchActors[index];
+    // An exec renames a process in the middle of a batch.
+    if (known?.site.service === process.service) return known;
+    const actor = this.actors.ofProcess(process);
+    this.batchActors[index] = actor;
+    return actor;
+  }
+
+  private contextOf(row: number, actor: Actor): Context {
+    const { thread, goroutine, time } = this.batch.columns;
+    const context = actor.context(thread[row], goroutine[row]);
+    context.time = time[row];
+    return context;
+  }
+
+  private mark(row: number): Mark {
+    const { thread, polls } = this.batch.columns;
+    return { thread: thread[row], polls: polls[row], order: this.order++ };
+  }
+}
