@@ -1,5 +1,6 @@
 import { haproxy, nginx } from "./proxies.ts";
 import type { Naming } from "./score.ts";
+import { BROKER_SCENARIOS } from "./servers/brokers.ts";
 import { DATABASE_SCENARIOS } from "./servers/scenarios.ts";
 import { go, gunicorn, java, node, python, type Service, type Settings } from "./service.ts";
 
@@ -69,6 +70,7 @@ export const SCENARIOS: Scenario[] = [
     settings: { MAX_CALLS: "2" },
   },
   ...DATABASE_SCENARIOS,
+  ...BROKER_SCENARIOS,
   {
     name: "tcpdump",
     target: undefined,

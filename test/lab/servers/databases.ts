@@ -15,7 +15,7 @@ export function script(path: string): Command {
 }
 
 /** Runs a shell script with a private, empty /mnt for its data, so that killing it leaves nothing behind. */
-function withScratch(lines: string): Command {
+export function withScratch(lines: string): Command {
   return ["unshare", "--mount", "--ipc", "sh", "-ec", `mount -t tmpfs scratch /mnt; exec >&2; ${lines}`];
 }
 
