@@ -67,9 +67,9 @@ export class Linking {
   add(batch: Batch, { position, receivedAt, sentAt }: Entry, again: boolean): void {
     if (batch.last) this.openRuns.delete(batch.run);
     else this.openRuns.add(batch.run);
-    this.writer.add(batch, { position, receivedAt, sentAt, again });
     // Batches that come faster than the clock ticks, as they do from the journal, bring their own time.
     if (receivedAt - this.advancedAt >= TICK_MS * 1000) this.advance(receivedAt);
+    this.writer.add(batch, { position, receivedAt, sentAt, again });
   }
 
   advance(now: number): void {

@@ -73,7 +73,7 @@ function versionOf(database: Database, file: string, format: Format): number {
   return version;
 }
 
-function open(file: string, options: Sqlite.Options, prepare: (database: Database) => void): Database {
+function open(file: string, name: string, options: Sqlite.Options, prepare: (database: Database) => void): Database {
   let database: Database | undefined;
   try {
     if (file !== IN_MEMORY) {
@@ -86,13 +86,16 @@ function open(file: string, options: Sqlite.Options, prepare: (database: Databas
     return database;
   } catch (error) {
     database?.close();
-    throw explainStorageError(error, file);
+    throw explainStorageError(error, /^SQLITE_BUSY/.test((error as NodeJS.ErrnoException).code ?? "") ? name : file);
   }
 }
 
-/** Creates or migrates the file. An `exclusive` one stays locked until it is closed or the process dies. */
-export function openForWriting(file: string, format: Format, exclusive = false): Database {
-  return open(file, { timeout: exclusive ? 500 : 5000 }, (database) => {
+/**
+ * Creates or migrates the file. If it is the `lockOf` another, it stays locked until it is closed or the process dies.
+ */
+export function openForWriting(file: string, format: Format, lockOf?: string): Database {
+  const exclusive = lockOf !== undefined;
+  return open(file, lockOf ?? file, { timeout: exclusive ? 500 : 5000 }, (database) => {
     if (exclusive) database.pragma("locking_mode = EXCLUSIVE");
     if (versionOf(database, file, format) === 0) {
       database.pragma("page_size = 8192");
@@ -120,7 +123,7 @@ export function requireFile(file: string): void {
 export function openForReading(file: string, format: Format): Database {
   requireFile(file);
   // Not `readonly`: such a connection cannot remove the -wal and -shm files when it is the last to close.
-  return open(file, { fileMustExist: true }, (database) => {
+  return open(file, file, { fileMustExist: true }, (database) => {
     database.pragma("query_only = ON");
     const version = versionOf(database, file, format);
     if (version === 0) throw foreign(file);

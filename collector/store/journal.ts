@@ -19,7 +19,7 @@ export interface Entry extends Delivery {
   receivedAt: number;
 }
 
-export function journalFile(databaseFile: string): string {
+function journalFile(databaseFile: string): string {
   return databaseFile === IN_MEMORY ? IN_MEMORY : `${databaseFile}-batches`;
 }
 
@@ -35,7 +35,7 @@ export class Journal {
   next: number;
 
   constructor(databaseFile: string) {
-    this.database = openForWriting(journalFile(databaseFile), JOURNAL_FORMAT, true);
+    this.database = openForWriting(journalFile(databaseFile), JOURNAL_FORMAT, databaseFile);
     // An acknowledged batch has left the agent's spool, so it must survive a loss of power.
     this.database.pragma("synchronous = FULL");
     this.insert = this.database.prepare("INSERT INTO batches VALUES (?, ?, ?, ?)");
