@@ -1,0 +1,162 @@
+import { existsSync } from "node:fs";
+import { constants } from "node:os";
+import { Failure } from "../../../proto/failure.ts";
+import { type Addon, builtFile, loadAddon, type Probes, reasonOf } from "./addon.ts";
+import { namespaceOf, readProc } from "./proc.ts";
+import type { Scope } from "./scope.ts";
+
+export type AttachMode = "auto" | "kprobe" | "tracepoint";
+type Way = Exclude<AttachMode, "auto">;
+
+const RING_BYTES = 16 * 1024 * 1024;
+const WAKE_LEVEL = 512 * 1024;
+const OPEN_CALLS = 65_536;
+const INITIAL_PID_NAMESPACE = 0xeffffffc;
+
+const CONTROL_PROGRAMS = ["tick", "read_clock", "follow", "set_policy"];
+const TASK_PROGRAMS = ["on_exit", "on_exec", "on_fork"];
+const SYSCALL_PROGRAMS: Record<Way, string[]> = {
+  tracepoint: ["on_sys_exit", "on_sys_enter"],
+  kprobe: ["on_kprobe", "on_kretprobe"],
+};
+
+/** Capture goes on without any of these. */
+const FEATURES = {
+  wakes: { programs: ["on_waking"], loss: "calls handed to a thread pool are linked by timing" },
+} as const;
+export type Feature = keyof typeof FEATURES;
+
+/** The syscalls of native/bpf/calls.h. */
+export const KPROBED = {
+  entryAndReturn: [
+    ...["write", "sendto", "writev", "sendmsg", "sendmmsg", "sendfile64", "splice"],
+    ...["read", "recvfrom", "readv", "recvmsg", "recvmmsg", "connect", "accept", "accept4", "futex"],
+  ],
+  entry: ["listen", "shutdown", "close", "getsockopt", "clone", "ppoll", "pselect6", "epoll_pwait"],
+  /** Not on every kernel or architecture. */
+  entryIfPresent: ["clone3", "poll", "select", "epoll_wait", "epoll_pwait2"],
+};
+
+export interface Attachment {
+  readonly probes: Probes;
+  readonly way: Way;
+  readonly features: ReadonlySet<Feature>;
+}
+
+const Capability = { SysAdmin: 21n, Perfmon: 38n, Bpf: 39n } as const;
+
+function lacksPrivileges(): Failure {
+  return new Failure(
+    "no permission to load eBPF probes",
+    "run as root, or with CAP_BPF, CAP_PERFMON and CAP_SYS_PTRACE",
+  );
+}
+
+/** Throws the Failure that keeps this process from capturing, if there is one that shows without trying. */
+export function checkHost(): void {
+  loadAddon();
+  const mask = BigInt(`0x${/^CapEff:\s*(\w+)/m.exec(readProc("self", "status"))?.[1] ?? 0}`);
+  const has = (capability: bigint): boolean => ((mask >> capability) & 1n) === 1n;
+  if (!has(Capability.SysAdmin) && !(has(Capability.Bpf) && has(Capability.Perfmon))) throw lacksPrivileges();
+  if (!existsSync("/sys/kernel/btf/vmlinux")) {
+    throw new Failure(
+      "the kernel has no BTF (/sys/kernel/btf/vmlinux)",
+      "use Linux 5.10 or later built with CONFIG_DEBUG_INFO_BTF, or record with tcpdump and use `pathloom replay`",
+    );
+  }
+}
+
+function hasErrno(error: unknown, errno: number): boolean {
+  return (error as { errno?: number }).errno === errno;
+}
+
+function load(addon: Addon, scope: Scope, way: Way, features: Iterable<Feature>, directReads: boolean): Probes {
+  const pidNamespace = namespaceOf("self", "pid") ?? INITIAL_PID_NAMESPACE;
+  const settings = Uint32Array.of(
+    process.pid,
+    pidNamespace === INITIAL_PID_NAMESPACE ? 0 : pidNamespace,
+    scope.netNamespace ?? 0,
+    Number(scope.cgroupDescriptor !== undefined),
+    Number(scope.pid !== undefined),
+    Number(directReads),
+    WAKE_LEVEL,
+  );
+  const optional = [...features].flatMap((feature) => FEATURES[feature].programs);
+  const programs = [...CONTROL_PROGRAMS, ...TASK_PROGRAMS, ...SYSCALL_PROGRAMS[way], ...optional];
+  const sizes = { ring: RING_BYTES, drafts: addon.possibleCpus(), open_calls: way === "kprobe" ? OPEN_CALLS : 1 };
+  return new addon.Probes(builtFile("probes.bpf.o"), new Uint8Array(settings.buffer), programs, sizes);
+}
+
+/** Loads all that the kernel accepts. One refused program fails the whole object, so each is then tried alone. */
+function loadMost(addon: Addon, scope: Scope, way: Way, disable: (feature: Feature, error: unknown) => void): Probes {
+  const all = Object.keys(FEATURES) as Feature[];
+  try {
+    return load(addon, scope, way, all, addon.kernelHasFunction("bpf_rdonly_cast"));
+  } catch {
+    load(addon, scope, way, [], false).close();
+  }
+  const accepted = all.filter((feature) => {
+    try {
+      load(addon, scope, way, [feature], false).close();
+      return true;
+    } catch (error) {
+      disable(feature, error);
+      return false;
+    }
+  });
+  return load(addon, scope, way, accepted, false);
+}
+
+function attachKprobes(probes: Probes): void {
+  const prefix = process.arch === "arm64" ? "__arm64_sys_" : "__x64_sys_";
+  for (const name of KPROBED.entryAndReturn) probes.attachKprobe("on_kretprobe", prefix + name, true);
+  for (const name of [...KPROBED.entryAndReturn, ...KPROBED.entry, ...KPROBED.entryIfPresent]) {
+    try {
+      probes.attachKprobe("on_kprobe", prefix + name, false);
+    } catch (error) {
+      if (!KPROBED.entryIfPresent.includes(name)) throw error;
+    }
+  }
+}
+
+function attachBy(way: Way, scope: Scope, onWarning: (line: string) => void): Attachment {
+  if (way === "kprobe" && !existsSync("/sys/bus/event_source/devices/kprobe")) {
+    throw new Error("it was built without CONFIG_KPROBE_EVENTS");
+  }
+  const features = new Set(Object.keys(FEATURES) as Feature[]);
+  const disable = (feature: Feature, error: unknown): void => {
+    features.delete(feature);
+    onWarning(`the kernel refused the probes for ${feature} (${reasonOf(error)}): ${FEATURES[feature].loss}`);
+  };
+  const probes = loadMost(loadAddon(), scope, way, disable);
+  try {
+    if (scope.cgroupDescriptor !== undefined) probes.store("scope_cgroup", 0, scope.cgroupDescriptor);
+    for (const program of TASK_PROGRAMS) probes.attachTracepoint(program);
+    if (way === "kprobe") attachKprobes(probes);
+    else for (const program of SYSCALL_PROGRAMS.tracepoint) probes.attachTracepoint(program);
+  } catch (error) {
+    probes.close();
+    throw error;
+  }
+  try {
+    if (features.has("wakes")) probes.attachTracepoint("on_waking");
+  } catch (error) {
+    disable("wakes", error);
+  }
+  return { probes, way, features };
+}
+
+/** Tracepoints come first: a kprobe with its kretprobe costs a traced syscall more, and misses calls under way. */
+export function attachProbes(mode: AttachMode, scope: Scope, onWarning: (line: string) => void): Attachment {
+  const refusals: string[] = [];
+  for (const way of mode === "auto" ? (["tracepoint", "kprobe"] as const) : [mode]) {
+    try {
+      return attachBy(way, scope, onWarning);
+    } catch (error) {
+      if (hasErrno(error, constants.errno.EPERM)) throw lacksPrivileges();
+      refusals.push(`${way}s (${reasonOf(error)})`);
+    }
+  }
+  const remedy = mode === "auto" ? "use Linux 5.10 or later (PATHLOOM_BPF_LOG=1 shows details)" : "use --attach auto";
+  throw new Failure(`the kernel refused ${refusals.join(" and ")}`, remedy);
+}

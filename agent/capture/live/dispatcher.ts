@@ -1,0 +1,90 @@
+import { RecordFlag, RecordKind } from "../../../proto/records.ts";
+import { emptyMoment } from "../../streams/moment.ts";
+import type { Recorder } from "../../streams/recorder.ts";
+import type { Clock } from "./clock.ts";
+import { type EventCursor, EventKind, LOSS_CAUSES } from "./events.ts";
+import type { Processes, TracedProcess } from "./processes.ts";
+import type { Sockets } from "./sockets.ts";
+
+export interface Stages {
+  readonly clock: Clock;
+  readonly recorder: Recorder;
+  readonly processes: Processes;
+  readonly sockets: Sockets;
+}
+
+/** Gives each event its moment, and passes it to whatever it concerns. */
+export class Dispatcher {
+  private readonly moment = emptyMoment();
+  private readonly lossCounts: number[] = LOSS_CAUSES.map(() => 0);
+  private losses = 0;
+
+  constructor(private readonly stages: Stages) {}
+
+  dispatch(event: EventCursor): void {
+    const { clock, processes, sockets } = this.stages;
+    const { moment } = this;
+    const { kind } = event;
+    const previousTime = clock.latest;
+    moment.time = clock.advance(event.time);
+    if (event.losses !== this.losses) this.markGap(event, previousTime);
+    if (kind === EventKind.Tick) {
+      this.countLosses(event);
+      return;
+    }
+
+    const traced = kind === EventKind.Program ? processes.announce(event) : processes.get(event.pid);
+    if (!traced || (traced.ignored && kind !== EventKind.ProcessExit)) return;
+    moment.process = traced.identity;
+    moment.thread = event.thread;
+    moment.goroutine = traced.isGo ? event.goroutine : 0;
+    moment.polls = event.polls;
+    if (kind >= EventKind.Data) {
+      traced.active = true;
+      sockets.handle(event, traced, moment);
+    } else this.dispatchTask(event, traced);
+  }
+
+  private dispatchTask(event: EventCursor, traced: TracedProcess): void {
+    const { processes, sockets } = this.stages;
+    switch (event.kind) {
+      case EventKind.Fork:
+        processes.fork(traced, event);
+        this.note(traced, RecordKind.Spawn, event.subject, RecordFlag.Process);
+        break;
+      case EventKind.ProcessExit:
+        sockets.closeAllOf(traced, this.moment);
+        this.note(traced, RecordKind.Exit, 0, RecordFlag.Process);
+        processes.remove(event.pid);
+        break;
+      case EventKind.ThreadSpawn:
+        if (!traced.isGo) this.note(traced, RecordKind.Spawn, event.subject, 0);
+        break;
+      case EventKind.ThreadExit:
+        this.note(traced, RecordKind.Exit, 0, 0);
+        break;
+      case EventKind.ThreadWake:
+        traced.wakes.woke(this.moment.time);
+        if (!traced.isGo) this.note(traced, RecordKind.Wake, event.subject, 0);
+        break;
+    }
+  }
+
+  private note(traced: TracedProcess, kind: RecordKind, subject: number, flags: number): void {
+    if (traced.active) this.stages.recorder.note(kind, this.moment, subject, flags);
+  }
+
+  private markGap(event: EventCursor, since: number): void {
+    this.losses = event.losses;
+    const { time } = this.moment;
+    this.stages.recorder.gap({ ...emptyMoment(), time }, since === 0 ? 0 : time - since);
+  }
+
+  private countLosses(tick: EventCursor): void {
+    LOSS_CAUSES.forEach((cause, index) => {
+      const count = (tick.lossCount(index) - this.lossCounts[index]) >>> 0;
+      this.lossCounts[index] = tick.lossCount(index);
+      if (count > 0) this.stages.recorder.drop(cause, count);
+    });
+  }
+}

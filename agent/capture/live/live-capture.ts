@@ -1,0 +1,136 @@
+import { emptyMoment } from "../../streams/moment.ts";
+import type { Recorder } from "../../streams/recorder.ts";
+import type { Streams } from "../../streams/streams.ts";
+import type { Probes } from "./addon.ts";
+import { type AttachMode, type Attachment, attachProbes, checkHost } from "./attach.ts";
+import { Clock, quickestReading, readClocks } from "./clock.ts";
+import { Dispatcher } from "./dispatcher.ts";
+import { EventCursor, EventKind } from "./events.ts";
+import { withDescendants } from "./proc.ts";
+import { Processes } from "./processes.ts";
+import { Scope, type ScopeOptions } from "./scope.ts";
+import { Sockets } from "./sockets.ts";
+
+export type { AttachMode, ScopeOptions };
+
+export interface LiveCaptureOptions {
+  /** With no limit, the whole host. */
+  scope: ScopeOptions;
+  attach: AttachMode;
+  recorder: Recorder;
+  streams: Streams;
+  onWarning(line: string): void;
+}
+
+const TICK_INTERVAL_MS = 200;
+const TICKS_PER_SWEEP = 25;
+const BUFFER_BYTES = 512 * 1024;
+/** The addon stops filling the buffer once it has less room than this. */
+const LARGEST_EVENT = 64 * 1024;
+/** Buffers read before the rest of the program gets its turn. */
+const BUFFERS_PER_TURN = 4;
+
+/** Records the socket activity of a scope from the kernel. */
+export class LiveCapture {
+  readonly way: Attachment["way"];
+  private readonly probes: Probes;
+  private readonly clock = new Clock();
+  private readonly event = new EventCursor(BUFFER_BYTES);
+  private readonly sockets: Sockets;
+  private readonly dispatcher: Dispatcher;
+  private readonly timer: NodeJS.Timeout;
+  private ticksSent = 0;
+  private lastTickRead = 0;
+  private continuation: NodeJS.Immediate | undefined;
+  private stopped = false;
+
+  /** Returns once the probes are attached. Throws a Failure if they cannot be. */
+  static start(options: LiveCaptureOptions): LiveCapture {
+    checkHost();
+    const scope = new Scope(options.scope);
+    try {
+      return new LiveCapture(options, scope, attachProbes(options.attach, scope, options.onWarning));
+    } catch (error) {
+      scope.close();
+      throw error;
+    }
+  }
+
+  private constructor(
+    private readonly options: LiveCaptureOptions,
+    private readonly scope: Scope,
+    { probes, way }: Attachment,
+  ) {
+    const { recorder, streams } = options;
+    const { clock } = this;
+    this.way = way;
+    this.probes = probes;
+    this.sockets = new Sockets(streams, recorder);
+    const processes = new Processes(probes, clock, recorder);
+    this.dispatcher = new Dispatcher({ clock, recorder, processes, sockets: this.sockets });
+    probes.watch("ring", () => this.read());
+    this.clock.set(quickestReading(probes));
+    if (scope.pid !== undefined) this.follow(scope.pid);
+    this.timer = setInterval(() => this.poll(), TICK_INTERVAL_MS);
+  }
+
+  /** Adds a process and its descendants to a scope that has a `pid`. */
+  follow(pid: number): void {
+    // The kernel follows forks from now on. A second pass finds those made during the first.
+    for (const family of [() => [pid], () => withDescendants(pid), () => withDescendants(pid)]) {
+      for (const member of family()) this.probes.run("follow", member, 0);
+    }
+  }
+
+  /** Reads what is left, ends every exchange and emits the last batch. */
+  stop(): void {
+    if (this.stopped) return;
+    this.stopped = true;
+    clearInterval(this.timer);
+    clearImmediate(this.continuation);
+    // Traffic may go on, so this reads up to a mark; a full ring has no room for one at first.
+    while (!this.tick()) this.readBuffer();
+    while (this.lastTickRead !== this.ticksSent && this.readBuffer() > 0);
+    const { streams, recorder } = this.options;
+    streams.closeAll({ ...emptyMoment(), time: this.clock.latest });
+    recorder.flush(this.clock.latest, true);
+    this.probes.close();
+    this.scope.close();
+  }
+
+  private poll(): void {
+    this.clock.set(readClocks(this.probes));
+    this.tick();
+    this.read();
+    if (this.stopped) return;
+    const now = this.clock.latest;
+    if (this.ticksSent % TICKS_PER_SWEEP === 0) this.sockets.expire(now);
+    this.options.streams.expire(now);
+    this.options.recorder.flush(now);
+  }
+
+  private tick(): boolean {
+    return this.probes.run("tick", ++this.ticksSent, 0) === 0;
+  }
+
+  private read(): void {
+    for (let count = 0; count < BUFFERS_PER_TURN; count++) {
+      if (this.stopped || this.readBuffer() <= BUFFER_BYTES - LARGEST_EVENT) return;
+    }
+    this.continuation ??= setImmediate(() => {
+      this.continuation = undefined;
+      this.read();
+    });
+  }
+
+  private readBuffer(): number {
+    const { event } = this;
+    const used = this.probes.drain(event.bytes);
+    for (let offset = 0; offset < used; offset += event.size) {
+      event.moveTo(offset);
+      if (event.kind === EventKind.Tick) this.lastTickRead = event.subject;
+      this.dispatcher.dispatch(event);
+    }
+    return used;
+  }
+}

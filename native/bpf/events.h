@@ -1,0 +1,106 @@
+// What crosses between the probes and the agent. agent/capture/live/events.ts mirrors it, and a test compares them.
+#pragma once
+
+#include "kernel.h"
+
+enum event_kind {
+  EVENT_TICK = 1,
+  EVENT_PROGRAM = 2,
+  EVENT_FORK = 3,
+  EVENT_PROCESS_EXIT = 4,
+  EVENT_THREAD_SPAWN = 5,
+  EVENT_THREAD_EXIT = 6,
+  EVENT_THREAD_WAKE = 7,
+  EVENT_GOROUTINE_SPAWN = 8,
+  EVENT_GOROUTINE_WAKE = 9,
+  EVENT_LISTEN = 10,
+  EVENT_DATA = 11,
+  EVENT_CONNECT = 12,
+  EVENT_ACCEPT = 13,
+  EVENT_ERROR = 14,
+  EVENT_END = 15,
+  EVENT_CLOSE = 16,
+  EVENT_UNIX_PATH = 17,
+  EVENT_PLAINTEXT = 18,
+};
+
+enum event_flag {
+  FLAG_SENT = 1,
+  FLAG_SERVER = 2,
+  FLAG_UDP = 4,
+  FLAG_UNIX = 8,
+  FLAG_SHARED = 16,    // close: another descriptor keeps the socket open
+  FLAG_FILLED = 32,    // plaintext: the read filled its buffer, so its TLS record may hold more
+  FLAG_REPLACED = 64,  // program: the process has just called exec
+};
+
+enum policy {
+  POLICY_IGNORE = 1,
+  POLICY_NO_WAKES = 2,
+};
+
+enum limit {
+  LIMIT_HEAD = 32768,  // leading bytes copied from one transfer
+  LIMIT_TAIL = 128,    // and trailing ones, where chunked bodies end
+  LIMIT_VECTORS = 1024,
+  LIMIT_DATAGRAMS = 64,
+  LIMIT_ARGUMENTS = 2048,
+  LIMIT_HIDDEN_PID = 4194304,  // added to the ids of tasks that the agent's pid namespace cannot see
+};
+
+struct event {
+  u64 time;  // nanoseconds since boot
+  u8 kind;
+  u8 flags;
+  u16 polls;
+  u16 size;
+  u16 losses;  // low bits of the count of lost events: a change places a gap
+  u32 pid;
+  u32 thread;
+  u32 goroutine;
+  u32 subject;  // a socket's inode, who was started or woken, or a tick's serial number
+};
+
+struct tick_event {
+  struct event event;
+  u32 ring_losses;
+  u32 table_losses;
+  u32 return_losses;
+  u32 datagram_losses;
+};
+
+struct fork_event {
+  struct event event;
+  u64 start_time;
+};
+
+// The command line follows.
+struct program_event {
+  struct event event;
+  u64 start_time;
+  char command[16];
+};
+
+// `head` and then `tail` bytes of payload follow. IPv4 addresses are mapped into IPv6.
+struct socket_event {
+  struct event event;
+  u32 sequence;
+  u32 length;  // or an errno
+  u16 head;
+  u16 tail;
+  u16 local_port;
+  u16 remote_port;
+  u32 local_address[4];  // Unix: word 0 is the inode of the client's socket
+  u32 remote_address[4];
+};
+
+// Fixed before loading, so that the verifier removes the branches not taken.
+struct settings {
+  u32 own_pid;
+  u32 pid_namespace;  // the agent's, or 0 for the initial one
+  u32 net_namespace;  // 0 for any
+  u32 by_cgroup;
+  u32 by_ancestry;
+  u32 direct_reads;
+  u32 wake_level;  // bytes in the ring at which the agent is woken
+};

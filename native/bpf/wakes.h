@@ -1,0 +1,66 @@
+// One thread handing work or a result to another of its process, by a futex or by writing to an eventfd or a pipe.
+#pragma once
+
+#include "context.h"
+#include "registers.h"
+
+enum { FUTEX_WAIT = 0, FUTEX_WAKE = 1, FUTEX_WAKE_OP = 5, FUTEX_WAIT_BITSET = 9, FUTEX_WAKE_BITSET = 10 };
+enum { FUTEX_COMMAND = 0x7f, FUTEX_CLOCK_REALTIME = 0x100 };
+enum { WAKES_PER_CALL = 4, MUTEX_CONTENDED = 2, NEAR_STACK = 4096, SHORT_WAIT_NS = 6000000 };
+
+static __always_inline int enter_signalling_write(void) {
+  if (!known_thread()) return 0;
+  struct thread *thread = traced_thread();
+  if (thread && !(thread->policy & POLICY_NO_WAKES)) thread->wakes_left = 1;
+  return 0;
+}
+
+// Whoever releases a lock wakes a stranger. Locks are told from hand-overs by how the sleeper waits.
+static __always_inline bool waits_for_lock(struct pt_regs *registers, u32 operation) {
+  u64 timeout = SYSCALL_ARGUMENT_3(registers);
+  if ((operation & FUTEX_COMMAND) == FUTEX_WAIT && !timeout) {
+    // musl waits for a condition just as glibc waits for a mutex, but on a word in the sleeper's own stack.
+    bool on_stack = SYSCALL_ARGUMENT_0(registers) - SYSCALL_STACK(registers) < NEAR_STACK;
+    return (u32)SYSCALL_ARGUMENT_2(registers) == MUTEX_CONTENDED && !on_stack;
+  }
+  // An interpreter's global lock is a condition, waited for a few milliseconds at a time.
+  struct { u64 seconds, nanoseconds; } limit;
+  if (!timeout || operation & FUTEX_CLOCK_REALTIME || bpf_probe_read_user(&limit, sizeof(limit), (void *)timeout))
+    return false;
+  u64 start = (operation & FUTEX_COMMAND) == FUTEX_WAIT ? 0 : bpf_ktime_get_ns();
+  return limit.seconds * 1000000000 + limit.nanoseconds < start + SHORT_WAIT_NS;
+}
+
+__noinline int enter_futex(u64 saved_registers) {
+  struct pt_regs *registers = (void *)saved_registers;
+  struct thread *thread = announced_thread();
+  if (!thread || thread->policy & POLICY_NO_WAKES) return 0;
+  u32 operation = SYSCALL_ARGUMENT_1(registers);
+  u32 command = operation & FUTEX_COMMAND;
+  bool wakes = command == FUTEX_WAKE || command == FUTEX_WAKE_OP || command == FUTEX_WAKE_BITSET;
+  thread->wakes_left = wakes ? WAKES_PER_CALL : 0;
+  thread->contending = (command == FUTEX_WAIT || command == FUTEX_WAIT_BITSET) && waits_for_lock(registers, operation);
+  return 0;
+}
+
+static __always_inline int exit_futex(void) {
+  struct thread *thread = known_thread();
+  if (thread) thread->wakes_left = thread->contending = 0;
+  return 0;
+}
+
+// Fires in the waker's context before the sleeper can run, but also in interrupts: hence `wakes_left`.
+SEC("raw_tp/sched_waking")
+int on_waking(struct bpf_raw_tracepoint_args *context) {
+  struct task_struct *task = (void *)context->args[0];
+  if (READ(task, tgid) != (int)(bpf_get_current_pid_tgid() >> 32)) return 0;
+  struct thread *waker = known_thread();
+  if (!waker || waker->wakes_left == 0) return 0;
+  waker->wakes_left--;
+  u32 key = READ(task, pid);
+  struct thread *sleeper = bpf_map_lookup_elem(&threads, &key);
+  if (sleeper && sleeper->contending) return 0;
+  struct event event = event_of(waker, EVENT_THREAD_WAKE, sleeper ? sleeper->id : thread_id_of(task));
+  emit(&event, sizeof(event));
+  return 0;
+}
