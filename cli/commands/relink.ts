@@ -1,14 +1,13 @@
 import type { Command } from "commander";
-import { RULES, type Rule } from "../../collector/path.ts";
+import type { LinkOptions } from "../../collector/link/run.ts";
 import { counted } from "../format.ts";
 import { databaseOption, jsonOption, withOptions } from "../options.ts";
 import { Progress } from "../progress.ts";
 import { flag, oneOf } from "../settings.ts";
 import { jsonLine, print, say } from "../terminal.ts";
 
-interface Options {
+interface Options extends LinkOptions {
   db: string;
-  onlyRule?: Rule;
   json?: boolean;
 }
 
@@ -38,7 +37,7 @@ export function defineRelink(program: Command): void {
     );
   withOptions(command, [
     databaseOption("the database"),
-    flag("--only-rule <rule>", "link inside processes by this rule alone, as a baseline", oneOf(...RULES)),
+    flag("--only-rule <rule>", "link inside processes by this rule alone, as a baseline: thread", oneOf("thread")),
     jsonOption(),
   ]).action(run);
 }

@@ -5,9 +5,9 @@ import type { Status } from "../status.ts";
 import { Thread } from "../thread.ts";
 import type { IntakeOptions } from "./intake.ts";
 import type { IntakeApi } from "./intake-thread.ts";
-import { TICK_MS } from "./tick.ts";
 
-export const MAX_QUEUED_BYTES = 64 * 2 ** 20;
+const TICK_MS = 200;
+const MAX_QUEUED_BYTES = 64 * 2 ** 20;
 /** Batches share a write to disk, up to this much: they are all decoded at once. */
 const GROUP_BYTES = 256 * 1024;
 

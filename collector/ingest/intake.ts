@@ -1,3 +1,5 @@
+import { statfsSync } from "node:fs";
+import { dirname } from "node:path";
 import { decodeBatch } from "../../proto/batch-codec.ts";
 import { now, SECOND } from "../../proto/clock.ts";
 import { Failure } from "../../proto/failure.ts";
@@ -13,6 +15,8 @@ import { checkpointOf, Linking } from "./linking.ts";
 import { hostStatuses, type Run, runAfter, runsToForget } from "./runs.ts";
 
 const RETRY_EVERY = 2 * SECOND;
+const RETRY_WITHOUT_ROOM_EVERY = 60 * SECOND;
+const ROOM_BYTES = 2 ** 20;
 const TIDY_EVERY = 2 * SECOND;
 const MAX_SERVICES_REPORTED = 10_000;
 
@@ -40,6 +44,7 @@ export class Intake {
   private linking: Linking | undefined;
   private problem = "";
   private dueAt = 0;
+  private resumedAt = 0;
 
   /** `onProblem` hears why nothing can be stored, and an empty line once that has passed. */
   constructor(options: IntakeOptions, onProblem: (problem: string) => void) {
@@ -86,7 +91,7 @@ export class Intake {
     return receipts;
   }
 
-  /** Call it every `TICK_MS`. `heardUntil` is the time up to which all that arrived has been passed to `receive`. */
+  /** Call it a few times a second. `heardUntil` is the time up to which all that arrived has been passed to `receive`. */
   tick(heardUntil: number): void {
     this.attempt(() => {
       this.linking?.advance(heardUntil);
@@ -94,7 +99,7 @@ export class Intake {
       if (now() < this.dueAt) return;
       this.dueAt = now() + TIDY_EVERY;
       this.tidy();
-      if (!this.linking) this.resume();
+      if (!this.linking && this.worthRetrying()) this.resume();
     });
   }
 
@@ -139,7 +144,14 @@ export class Intake {
     }
   }
 
+  /** A disk with next to no room takes one small write and fails the next, which would flood the log. */
+  private worthRetrying(): boolean {
+    const { bavail, bsize } = statfsSync(dirname(this.options.file));
+    return bavail * bsize >= ROOM_BYTES || now() - this.resumedAt >= RETRY_WITHOUT_ROOM_EVERY;
+  }
+
   private resume(): Linking {
+    this.resumedAt = now();
     this.linking = Linking.resume(this.archive.store, this.archive.journal);
     if (this.problem) this.report("");
     return this.linking;
@@ -149,8 +161,10 @@ export class Intake {
     const { store, journal } = this.archive;
     const { limits } = this.options;
     if (limits) {
-      journal.trim(now() - limits.maxJournalAge, checkpointOf(store).position, limits.maxJournalBytes);
       const expired = store.expire(limits, now());
+      // Records go with their paths, or `relink` would bring those back and count them twice in the rollups.
+      const receivedBefore = Math.max(now() - limits.maxJournalAge, store.expiredBefore());
+      journal.trim(receivedBefore, checkpointOf(store).position, limits.maxJournalBytes);
       this.counts.expired += expired;
       if (expired > 0 && this.linking) this.dueAt = 0;
     }

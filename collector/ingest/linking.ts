@@ -1,13 +1,11 @@
 import { decodeBatch } from "../../proto/batch-codec.ts";
 import type { Batch } from "../../proto/records.ts";
 import type { LinkReport } from "../link/report.ts";
+import type { LinkOptions } from "../link/run.ts";
 import type { Path } from "../path.ts";
 import type { Entry, Journal } from "../store/journal.ts";
 import type { SqliteStore } from "../store/sqlite-store.ts";
 import { PathWriter } from "./path-writer.ts";
-import { TICK_MS } from "./tick.ts";
-
-export type LinkOptions = ConstructorParameters<typeof PathWriter>[1];
 
 /** Where linking goes on after a stop. It is kept with the paths, so that the two never disagree. */
 export interface Checkpoint {
@@ -25,15 +23,14 @@ export class Linking {
   private readonly store: SqliteStore;
   private readonly writer: PathWriter;
   private readonly openRuns = new Set<string>();
-  private position: number;
+  private readonly first: number;
   private saved: number;
-  private advancedAt = 0;
   private provisional: string[] | undefined;
 
   /** The first batch that it gets is at `position`. */
   constructor(store: SqliteStore, position: number, options?: LinkOptions) {
     this.store = store;
-    this.position = position;
+    this.first = position;
     this.saved = position;
     this.writer = new PathWriter(
       {
@@ -59,6 +56,11 @@ export class Linking {
     return linking;
   }
 
+  /** No span that has yet to be stored has a record before this position. */
+  private get position(): number {
+    return Math.max(this.first, this.writer.resumePosition());
+  }
+
   /** Every run that it has seen has ended. */
   get idle(): boolean {
     return this.openRuns.size === 0;
@@ -67,15 +69,11 @@ export class Linking {
   add(batch: Batch, { position, receivedAt, sentAt }: Entry, again: boolean): void {
     if (batch.last) this.openRuns.delete(batch.run);
     else this.openRuns.add(batch.run);
-    // Batches that come faster than the clock ticks, as they do from the journal, bring their own time.
-    if (receivedAt - this.advancedAt >= TICK_MS * 1000) this.advance(receivedAt);
     this.writer.add(batch, { position, receivedAt, sentAt, again });
   }
 
   advance(now: number): void {
-    this.advancedAt = now;
     this.writer.advance(now);
-    this.position = Math.max(this.position, this.writer.resumePosition());
   }
 
   forgetRun(run: string): void {
@@ -90,14 +88,12 @@ export class Linking {
 
   /** Stores everything, finished or not. `next` is the position after the last batch. */
   finish(next: number): void {
+    const position = this.idle ? next : this.position;
     const provisional: string[] = [];
     if (!this.idle) this.provisional = provisional;
     this.store.transaction(() => {
       this.writer.finish();
-      this.store.setState("checkpoint", {
-        position: this.idle ? next : this.position,
-        provisional,
-      } satisfies Checkpoint);
+      this.store.setState("checkpoint", { position, provisional } satisfies Checkpoint);
     });
   }
 

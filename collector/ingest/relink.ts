@@ -1,10 +1,11 @@
 import { decodeBatch } from "../../proto/batch-codec.ts";
 import { Failure } from "../../proto/failure.ts";
+import type { LinkOptions } from "../link/run.ts";
 import { emptyStatus, type Status } from "../status.ts";
 import { explainStorageError, requireFile } from "../store/database.ts";
 import { type Archive, openArchive } from "./archive.ts";
 import { mergeServices } from "./intake.ts";
-import { Linking, type LinkOptions } from "./linking.ts";
+import { Linking } from "./linking.ts";
 
 export interface RelinkSummary {
   batches: number;

@@ -8,6 +8,12 @@ export interface Retention {
   maxBytes: number;
 }
 
+interface Expired {
+  paths: number;
+  /** When the newest of them was stored. */
+  writtenUntil: number;
+}
+
 /** These bound how long one call keeps ingest waiting. */
 const MAX_ZONES_PER_CALL = 100;
 const MAX_PAGES_RETURNED_PER_CALL = 4096;
@@ -15,23 +21,28 @@ const MAX_PAGES_RETURNED_PER_CALL = 4096;
 const BYTES_PER_ROLLUP_ROW_ALLOWED = 2000;
 
 /** Age counts from when a zone was last written, or an old capture would go as soon as it was replayed. */
-function removeOldZones(database: Database, { maxAge, maxBytes }: Retention, now: number): number {
+export function removeOldZones(database: Database, { maxAge, maxBytes }: Retention, now: number): Expired {
   const oldest = database.prepare<[], { first: number; last: number; written: number }>(
     `SELECT first, last, written FROM zones ORDER BY written, first LIMIT ${MAX_ZONES_PER_CALL}`,
   );
   const removePaths = database.prepare("DELETE FROM packed_paths WHERE key BETWEEN ? << 10 AND (? << 10 | 1023)");
   const removeZone = database.prepare("DELETE FROM zones WHERE first = ?");
-  let removed = 0;
+  const expired = { paths: 0, writtenUntil: 0 };
   for (const { first, last, written } of oldest.all()) {
     if (written >= now - maxAge && usedBytes(database) <= maxBytes) break;
-    removed += removePaths.run(first, last).changes;
+    expired.writtenUntil = written;
+    expired.paths += removePaths.run(first, last).changes;
     removeZone.run(first);
   }
-  return removed;
+  const read = (name: string): number => database.pragma(name, { simple: true }) as number;
+  const pagesTooMany = read("page_count") - Math.floor(maxBytes / read("page_size"));
+  if (pagesTooMany > 0)
+    database.exec(`PRAGMA incremental_vacuum(${Math.min(pagesTooMany, MAX_PAGES_RETURNED_PER_CALL)})`);
+  return expired;
 }
 
 /** Deletes the rollups that are due, and whatever only deleted rows referred to. Returns how many entries went. */
-function removeLeftovers(database: Database, { maxRollupAge, maxBytes }: Retention, now: number): number {
+export function removeLeftovers(database: Database, { maxRollupAge, maxBytes }: Retention, now: number): number {
   const number = (sql: string, ...values: number[]): number | undefined =>
     database
       .prepare<number[], number>(sql)
@@ -53,14 +64,4 @@ function removeLeftovers(database: Database, { maxRollupAge, maxBytes }: Retenti
     remove("patterns WHERE last_minute", firstPath) +
     remove("steps WHERE last_minute", Math.min(firstPath, firstRollup))
   );
-}
-
-export function expire(database: Database, retention: Retention, now: number): { paths: number; entries: number } {
-  const paths = removeOldZones(database, retention, now);
-  const entries = removeLeftovers(database, retention, now);
-  const read = (name: string): number => database.pragma(name, { simple: true }) as number;
-  const pagesTooMany = read("page_count") - Math.floor(retention.maxBytes / read("page_size"));
-  if (pagesTooMany > 0)
-    database.exec(`PRAGMA incremental_vacuum(${Math.min(pagesTooMany, MAX_PAGES_RETURNED_PER_CALL)})`);
-  return { paths, entries };
 }

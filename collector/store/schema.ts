@@ -31,6 +31,7 @@ CREATE TABLE zones (
   first INTEGER PRIMARY KEY, last INTEGER NOT NULL, reach INTEGER NOT NULL, longest INTEGER NOT NULL,
   paths INTEGER NOT NULL, written INTEGER NOT NULL, patterns TEXT NOT NULL, failed_patterns TEXT NOT NULL
 );
+CREATE INDEX zones_by_reach ON zones (reach);
 CREATE TABLE step_minutes (
   minute INTEGER NOT NULL, step INTEGER NOT NULL, spans INTEGER NOT NULL, errors INTEGER NOT NULL,
   total_us INTEGER NOT NULL, histogram TEXT NOT NULL, PRIMARY KEY (minute, step)

@@ -3,7 +3,7 @@ import { type Database, openForWriting, usedBytes } from "./database.ts";
 import { Dictionary } from "./dictionary.ts";
 import { packSpans } from "./packing.ts";
 import type { PathStore } from "./path-store.ts";
-import { expire, type Retention } from "./retention.ts";
+import { type Retention, removeLeftovers, removeOldZones } from "./retention.ts";
 import { Rollups } from "./rollups.ts";
 import { END_OF_TIME, MINUTE, PATHS_FORMAT, PATHS_PER_MICROSECOND } from "./schema.ts";
 import { type PathRow, SELECT_PATHS, SqliteReader } from "./sqlite-reader.ts";
@@ -19,6 +19,7 @@ export class SqliteStore extends SqliteReader implements PathStore {
   private readonly dictionary: Dictionary;
   private readonly zones: Zones;
   private readonly rollups: Rollups;
+  private sweptAt = 0;
 
   private constructor(database: Database) {
     super(database);
@@ -78,7 +79,8 @@ export class SqliteStore extends SqliteReader implements PathStore {
     const range = { from: Math.max(Math.floor(from), -END_OF_TIME), to: Math.min(Math.ceil(to), END_OF_TIME) };
     return this.sql<PathRow>(
       `${SELECT_PATHS} WHERE key IN (
-         SELECT key FROM zones CROSS JOIN packed_paths ON key BETWEEN first << 10 AND (min(last, :to) << 10 | 1023)
+         SELECT key FROM zones INDEXED BY zones_by_reach
+         CROSS JOIN packed_paths ON key BETWEEN first << 10 AND (min(last, :to) << 10 | 1023)
          WHERE first <= :to AND reach >= :from AND (key >> 10) + duration + overhang >= :from)
        ORDER BY key`,
     )
@@ -117,9 +119,21 @@ export class SqliteStore extends SqliteReader implements PathStore {
 
   /** Does a bounded share of the deleting that is due. Returns how many paths went: call again until none do. */
   expire(retention: Retention, now: number): number {
-    const { paths, entries } = this.transaction(() => expire(this.database, retention, now));
-    if (entries > 0) this.dictionary.forget();
-    return paths;
+    return this.transaction(() => {
+      const { paths, writtenUntil } = removeOldZones(this.database, retention, now);
+      if (paths > 0) this.setState("expired", writtenUntil);
+      // This reads whole tables.
+      if (Math.abs(now - this.sweptAt) >= MINUTE) {
+        this.sweptAt = now;
+        if (removeLeftovers(this.database, retention, now) > 0) this.dictionary.forget();
+      }
+      return paths;
+    });
+  }
+
+  /** Every record of the paths that retention has deleted arrived before this time. */
+  expiredBefore(): number {
+    return (this.state<number>("expired") ?? -1) + 1;
   }
 
   private insert({ id, spans }: Path, origin: number): void {

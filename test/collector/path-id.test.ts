@@ -41,5 +41,7 @@ test("an id depends on who began what, and not on how it ended", () => {
 test("a pattern ignores order and repetition, but not nesting", () => {
   const pattern = patternOf([0, "a"], [0, "b"]);
   expect(patternOf([0, "b"], [0, "a"], [0, "b"])).toBe(pattern);
-  expect(new Set([pattern, patternOf([0, "a"], [1, "b"]), patternOf([0, "b"], [1, "a"]), patternOf([0, "a"])]).size).toBe(4);
+  expect(
+    new Set([pattern, patternOf([0, "a"], [1, "b"]), patternOf([0, "b"], [1, "a"]), patternOf([0, "a"])]).size,
+  ).toBe(4);
 });

@@ -67,7 +67,13 @@ describe("an uplink", () => {
     };
     const news: string[] = [];
     const sequencesOn = (line: number) => lines[line].batches.map(({ sequence }) => sequence);
-    return { uplink: new Uplink(spool, dial, (line) => news.push(line)), lines, news, sequencesOn, traffic: new Traffic() };
+    return {
+      uplink: new Uplink(spool, dial, (line) => news.push(line)),
+      lines,
+      news,
+      sequencesOn,
+      traffic: new Traffic(),
+    };
   }
 
   test("keeps within its window", () => {

@@ -16,13 +16,16 @@ const YEAR = 365 * 86_400 * SECOND;
 
 afterEach(() => {
   vi.restoreAllMocks();
+  vi.useRealTimers();
 });
 
 function open(file: string, limits?: Limits) {
   const problems: string[] = [];
+  vi.setSystemTime(EPOCH / 1000);
   const intake = new Intake({ file, version: "1", limits }, (problem) => problems.push(problem));
   const send = (...batches: Batch[]) =>
     batches.flatMap((one) => {
+      vi.setSystemTime(one.watermark / 1000);
       const receipts = intake.receive([{ batch: encodeBatch(one), sentAt: one.watermark }], one.watermark);
       intake.tick(one.watermark);
       return receipts;
@@ -60,7 +63,10 @@ describe("intake", () => {
     const traffic = new Traffic();
     const { intake } = open(file);
     const bytes = [encodeBatch(traffic.next(2)), Buffer.from("nonsense"), encodeBatch(traffic.next(0, true))];
-    const receipts = intake.receive(bytes.map((one) => ({ batch: one, sentAt: EPOCH })), EPOCH);
+    const receipts = intake.receive(
+      bytes.map((one) => ({ batch: one, sentAt: EPOCH })),
+      EPOCH,
+    );
     expect(receipts.map(({ refusal }) => refusal)).toEqual(["", expect.stringContaining("not valid protobuf"), ""]);
     expect(intake.close().drops).toEqual({ "refused batches": 1 });
     expect(faultsOf(pathsIn(file), { alpha: 2 })).toEqual([]);
@@ -94,7 +100,7 @@ describe("intake", () => {
     });
   });
 
-  test("gets past a batch on which the linker fails, and keeps it for relink", async () => {
+  test("gets past a batch on which the linker fails, and keeps it for relink", () => {
     const file = newFile();
     const { intake, send, problems } = open(file);
     vi.spyOn(PathWriter.prototype, "add").mockImplementationOnce(() => {
@@ -102,13 +108,9 @@ describe("intake", () => {
     });
     const [alpha, beta] = [new Traffic("alpha"), new Traffic("beta")];
     send(alpha.next(1));
-    await vi.waitFor(
-      () => {
-        intake.tick(EPOCH);
-        expect(problems).toEqual([expect.stringContaining("a fault"), ""]);
-      },
-      { timeout: 20_000 },
-    );
+    vi.setSystemTime(EPOCH / 1000 + 3000);
+    intake.tick(EPOCH);
+    expect(problems).toEqual([expect.stringContaining("a fault"), ""]);
     send(beta.next(1), beta.next(0, true), alpha.next(0, true));
     expect(intake.close().drops).toMatchObject({ "batches the linker failed on": 1 });
     expect(faultsOf(pathsIn(file), { beta: 1 })).toEqual([]);
@@ -122,32 +124,38 @@ describe("relink", () => {
     const file = newFile();
     const traffic = new Traffic();
     const { intake, send } = open(file, limits);
-    send(...batchesOf(traffic, 100, 50), traffic.next(0, true));
+    send(...batchesOf(traffic, 100, 20), traffic.next(0, true));
     intake.close();
     return file;
   }
-  const limits = { maxAge: 99 * YEAR, maxRollupAge: 99 * YEAR, maxJournalAge: 99 * YEAR, maxBytes: 1e9, maxJournalBytes: 1e9 };
+  const limits = {
+    maxAge: 99 * YEAR,
+    maxRollupAge: 99 * YEAR,
+    maxJournalAge: 99 * YEAR,
+    maxBytes: 1e9,
+    maxJournalBytes: 1e9,
+  };
 
   test("gives the same paths from the same records", () => {
     const file = recorded();
     const before = pathsIn(file);
-    expect(relink(file, {}, () => {})).toEqual({ batches: 101, records: 20_000, pathsBefore: 5000, pathsAfter: 5000 });
+    expect(relink(file, {}, () => {})).toEqual({ batches: 101, records: 8000, pathsBefore: 2000, pathsAfter: 2000 });
     const outline = (paths: typeof before) => paths.map(({ id, spans }) => [id, ...spans.map((one) => one.target)]);
     expect(outline(pathsIn(file))).toEqual(outline(before));
   });
 
   test("keeps the paths whose records are gone", () => {
-    const file = recorded({ ...limits, maxJournalBytes: 500_000 });
+    const file = recorded({ ...limits, maxJournalBytes: 250_000 });
     const { batches } = relink(file, {}, () => {});
     expect(batches).toBeGreaterThan(10);
     expect(batches).toBeLessThan(90);
-    expect(faultsOf(pathsIn(file), { alpha: 5000 })).toEqual([]);
+    expect(faultsOf(pathsIn(file), { alpha: 2000 })).toEqual([]);
   });
 
   test("does not bring back what retention deleted", () => {
-    const file = recorded({ ...limits, maxBytes: 600_000 });
+    const file = recorded({ ...limits, maxBytes: 400_000 });
     const { pathsBefore, pathsAfter } = relink(file, {}, () => {});
-    expect(pathsBefore).toBeLessThan(4000);
+    expect(pathsBefore).toBeLessThan(1600);
     expect(pathsAfter).toBe(pathsBefore);
   });
 
@@ -169,7 +177,7 @@ describe("relink", () => {
     const file = recorded();
     rmSync(`${file}-batches`);
     expect(() => relink(file, {}, () => {})).toThrow("no records");
-    expect(pathsIn(file)).toHaveLength(5000);
+    expect(pathsIn(file)).toHaveLength(2000);
   });
 });
 

@@ -28,9 +28,15 @@ function usualPath(number: number) {
   const start = EPOCH + number * 1000;
   const spans = [span({ start, key: 3e9 + number, target: `/orders/${1e6 + number}` })];
   for (const step of [1, 2]) {
-    const exchange = { key: 2e9 + number, target: `/stock/${step * 1e6 + number}`, operation: operation("GET /stock/{id}") };
+    const exchange = {
+      key: 2e9 + number,
+      target: `/stock/${step * 1e6 + number}`,
+      operation: operation("GET /stock/{id}"),
+    };
     spans.push(span({ ...exchange, kind: "call", parent: 0, start: start + 1234 * step, confidence: 0.999 }));
-    spans.push(span({ ...exchange, service: "stock", rule: "tcp", parent: spans.length - 1, start: start + 1299 * step }));
+    spans.push(
+      span({ ...exchange, service: "stock", rule: "tcp", parent: spans.length - 1, start: start + 1299 * step }),
+    );
   }
   return path(...spans);
 }
@@ -49,7 +55,11 @@ describe("a file", () => {
 
   test.each([
     ["text", (file: string) => writeFileSync(file, "some notes\n".repeat(100)), "not a Pathloom database"],
-    ["another program's", (file: string) => new Sqlite(file).exec("CREATE TABLE t (a)").close(), "not a Pathloom database"],
+    [
+      "another program's",
+      (file: string) => new Sqlite(file).exec("CREATE TABLE t (a)").close(),
+      "not a Pathloom database",
+    ],
     [
       "newer",
       (file: string) => {
@@ -105,7 +115,10 @@ describe("a file", () => {
   test("takes less than 100 bytes a span", () => {
     const file = newFile();
     const store = SqliteStore.open(file);
-    store.append(Array.from({ length: 10_000 }, (_, number) => usualPath(number)), []);
+    store.append(
+      Array.from({ length: 10_000 }, (_, number) => usualPath(number)),
+      [],
+    );
     store.close();
     expect(statSync(file).size / 50_000).toBeLessThan(100);
   });
@@ -132,7 +145,12 @@ describeNeeding("the views, in the sqlite3 shell,", [programs("sqlite3")], () =>
       one.spans.map((each, index) => ({
         ...{ span: index, parent: index ? each.parent : null, kind: each.kind, service: each.service, pid: 4242 },
         ...{ operation: each.operation.name, target: each.target, status: "200", error: Number(each.error) },
-        ...{ start_us: each.start, duration_us: 1000, rule: each.rule ?? null, confidence: index ? each.confidence : null },
+        ...{
+          start_us: each.start,
+          duration_us: 1000,
+          rule: each.rule ?? null,
+          confidence: index ? each.confidence : null,
+        },
         ...{ request_bytes: 90, reply_bytes: 1200, client_address: "10.0.0.1", client_port: 50_000, server_port: 80 },
       })),
     );
@@ -171,7 +189,10 @@ describe("retention", () => {
   test("brings the file within its size by deleting the oldest paths", () => {
     const file = newFile();
     const store = SqliteStore.open(file);
-    store.append(Array.from({ length: 10_000 }, (_, number) => usualPath(number)), []);
+    store.append(
+      Array.from({ length: 10_000 }, (_, number) => usualPath(number)),
+      [],
+    );
     while (store.expire({ ...forever, maxBytes: 1e6 }, now()) > 0);
     const left = store.overlapping(0, 2 * EPOCH);
     store.close();

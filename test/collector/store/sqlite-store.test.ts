@@ -24,7 +24,9 @@ test("every field of every span comes back", () => {
       kind: fc.constantFrom("request", "call"),
       rule: fc.constantFrom(...RULES),
       confidence: thousandths,
-      runnersUp: fc.array(fc.record({ name: text, target: text, start: time, confidence: thousandths }), { maxLength: 2 }),
+      runnersUp: fc.array(fc.record({ name: text, target: text, start: time, confidence: thousandths }), {
+        maxLength: 2,
+      }),
       start: time,
       host: text,
       service: text,
@@ -46,12 +48,17 @@ test("every field of every span comes back", () => {
     { requiredKeys: [] },
   );
   const store = storeOf([]);
-  const property = fc.property(fc.array(fc.tuple(fc.nat(), fc.oneof(fields, fc.constant({}))), { minLength: 1 }), (rows) => {
-    const spans = rows.map(([pick, some], index) => span({ ...(some as Partial<Span>), parent: index ? pick % index : -1 }));
-    const one = path(...spans);
-    store.append([one], []);
-    expect(store.find(one.id, 2).map((found) => found.spans)).toEqual([spans]);
-  });
+  const property = fc.property(
+    fc.array(fc.tuple(fc.nat(), fc.oneof(fields, fc.constant({}))), { minLength: 1 }),
+    (rows) => {
+      const spans = rows.map(([pick, some], index) =>
+        span({ ...(some as Partial<Span>), parent: index ? pick % index : -1 }),
+      );
+      const one = path(...spans);
+      store.append([one], []);
+      expect(store.find(one.id, 2).map((found) => found.spans)).toEqual([spans]);
+    },
+  );
   fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
@@ -105,11 +112,18 @@ test("a transaction that fails leaves nothing behind, on disk or in memory", () 
 });
 
 test("scans, pages and overlaps agree with a plain search, over many zones written out of order", () => {
-  const draws = fc.sample(fc.tuple(fc.nat(99_999), fc.nat(999), fc.nat(999)), { seed: 1, numRuns: 4000, unbiased: true });
+  const draws = fc.sample(fc.tuple(fc.nat(99_999), fc.nat(999), fc.nat(999)), {
+    seed: 1,
+    numRuns: 4000,
+    unbiased: true,
+  });
   const paths = draws.map(([offset, duration, luck], index) => {
     const start = EPOCH + index * 50 + offset - (index % 1000 > 900 ? DAY : 0);
     const call = { parent: 0, start, end: start + 2000, service: luck < 5 ? "rare" : "db", error: luck % 97 === 0 };
-    return path(span({ start, end: start + duration, key: index }), span({ ...call, operation: operation(`q${luck % 3}`) }));
+    return path(
+      span({ start, end: start + duration, key: index }),
+      span({ ...call, operation: operation(`q${luck % 3}`) }),
+    );
   });
   const store = storeOf([]);
   for (let at = 0; at < paths.length; at += 100) store.append(paths.slice(at, at + 100), []);
@@ -128,7 +142,11 @@ test("scans, pages and overlaps agree with a plain search, over many zones writt
     place.duration >= (filter.minDuration ?? 0) &&
     pattern.startsWith(filter.pattern ?? "") &&
     (!filter.errors || spans.some((one) => one.error)) &&
-    spans.some((one) => one.service === (filter.service ?? one.service) && one.operation.name === (filter.operation ?? one.operation.name));
+    spans.some(
+      (one) =>
+        one.service === (filter.service ?? one.service) &&
+        one.operation.name === (filter.operation ?? one.operation.name),
+    );
   const time = fc.constantFrom(...stored.map(({ place }) => place.start));
   const filters = fc.record(
     {
@@ -143,13 +161,18 @@ test("scans, pages and overlaps agree with a plain search, over many zones writt
     { requiredKeys: [] },
   );
   let found = 0;
-  const property = fc.property(filters, fc.constantFrom(...ORDERS), fc.constantFrom(1, 3, 20, 700), (filter, order, limit) => {
-    const expected = stored.filter((one) => passes(one, filter)).sort((a, b) => orders[order](a.place, b.place));
-    const first = [...store.scan(filter, order, limit)];
-    const second = first.length > 0 ? [...store.scan(filter, order, limit, first[first.length - 1].place)] : [];
-    expect(idsOf([...first, ...second])).toEqual(idsOf(expected.slice(0, 2 * limit)));
-    if (second.length > 0) found++;
-  });
+  const property = fc.property(
+    filters,
+    fc.constantFrom(...ORDERS),
+    fc.constantFrom(1, 3, 20, 700),
+    (filter, order, limit) => {
+      const expected = stored.filter((one) => passes(one, filter)).sort((a, b) => orders[order](a.place, b.place));
+      const first = [...store.scan(filter, order, limit)];
+      const second = first.length > 0 ? [...store.scan(filter, order, limit, first[first.length - 1].place)] : [];
+      expect(idsOf([...first, ...second])).toEqual(idsOf(expected.slice(0, 2 * limit)));
+      if (second.length > 0) found++;
+    },
+  );
   fc.assert(property, { seed: 1, numRuns: 400 });
   expect(found).toBeGreaterThan(20);
 

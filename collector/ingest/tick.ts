@@ -1,2 +1,0 @@
-/** How often the linker is told the time. */
-export const TICK_MS = 200;
