@@ -1,3 +1,5 @@
+export const NOTHING: Buffer = Buffer.alloc(0);
+
 /** Whether the bytes agree with the text for as long as both last. */
 export function agrees(bytes: Buffer, start: number, end: number, text: string): boolean {
   const length = Math.min(text.length, end - start);

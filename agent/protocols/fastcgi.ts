@@ -1,3 +1,4 @@
+import { NOTHING } from "./bytes.ts";
 import { type HeaderList, ListedRequest } from "./http/listed-request.ts";
 import { outcomeOf, SMALL_BODY_BYTES, summariseRequest } from "./http/semantics.ts";
 import { SmallBody } from "./http/small-body.ts";
@@ -5,6 +6,7 @@ import {
   type Decoder,
   type Exchange,
   type Exchanges,
+  type Headers,
   type Input,
   LOST,
   MORE,
@@ -23,7 +25,6 @@ const BRACKET_BYTES = 16;
 const MOST_OPEN_REQUESTS = 256;
 /** So much of a reply is searched for its status. */
 const REPLY_HEAD_BYTES = 8192;
-const NOTHING = Buffer.alloc(0);
 const PSEUDO_HEADERS: Record<string, string> = {
   REQUEST_METHOD: ":method",
   REQUEST_URI: ":path",
@@ -74,6 +75,17 @@ function readParams(bytes: Buffer): HeaderList {
   return list;
 }
 
+function replyHeaders(head: string): Headers {
+  const lines = head.split("\n");
+  return {
+    get: (name) =>
+      lines
+        .find((line) => line[name.length] === ":" && line.toLowerCase().startsWith(name))
+        ?.slice(name.length + 1)
+        .trim(),
+  };
+}
+
 interface Request {
   readonly exchange: Exchange;
   readonly body: SmallBody;
@@ -97,7 +109,15 @@ class FastCgiDecoder implements Decoder {
     const request = this.requests.get(idAt(bytes, start));
     if (type === Type.End) return this.readEnd(input, request);
     if (request && type === Type.Stdout) return this.readOutput(input, request);
-    if (request) this.exchanges.extend(request.exchange);
+    if (!request) return length;
+    if (type === Type.Stdin && this.exchanges.wantsBody(request.exchange)) {
+      const contentEnd = start + HEADER_BYTES + contentLengthAt(bytes, start);
+      const seenEnd = viewEnd(input, contentEnd - start, Number.POSITIVE_INFINITY);
+      if (seenEnd === WAIT) return MORE;
+      const last = seenEnd < contentEnd || contentLengthAt(bytes, start) === 0;
+      this.exchanges.showBody(request.exchange, bytes, start + HEADER_BYTES, seenEnd, last);
+    }
+    this.exchanges.extend(request.exchange);
     return length;
   }
 
@@ -140,7 +160,9 @@ class FastCgiDecoder implements Decoder {
     const earlier = this.requests.get(id);
     if (earlier) this.exchanges.abandon(earlier.exchange);
     const request = new ListedRequest(readParams(pieces.length === 1 ? pieces[0] : Buffer.concat(pieces)), "");
-    const exchange = this.exchanges.begin(summariseRequest(this.exchanges, "fastcgi", request));
+    const summary = summariseRequest(this.exchanges, "fastcgi", request);
+    summary.bodyFollows = whole;
+    const exchange = this.exchanges.begin(summary);
     this.requests.set(id, { exchange, body: new SmallBody(), status: -1 });
     this.newest = id;
     return at - start;
@@ -149,7 +171,8 @@ class FastCgiDecoder implements Decoder {
   private readOutput(input: Input, request: Request): number {
     const { bytes, start } = input;
     const contentLength = contentLengthAt(bytes, start);
-    const wanted = request.status < 0 ? REPLY_HEAD_BYTES : contentLength <= SMALL_BODY_BYTES ? contentLength : 0;
+    const needsAll = contentLength <= SMALL_BODY_BYTES || this.exchanges.wantsBody(request.exchange);
+    const wanted = needsAll ? contentLength : request.status < 0 ? REPLY_HEAD_BYTES : 0;
     const seenEnd = viewEnd(input, HEADER_BYTES + contentLength, HEADER_BYTES + wanted);
     if (seenEnd === WAIT) return MORE;
     let bodyStart = start + HEADER_BYTES;
@@ -157,12 +180,16 @@ class FastCgiDecoder implements Decoder {
       const text = bytes.toString("latin1", bodyStart, seenEnd);
       const blankLine = /\n\r?\n/.exec(text);
       const head = blankLine ? text.slice(0, blankLine.index) : text;
-      const implied = /^location:/im.test(head) ? 302 : 200;
-      request.status = Number(/^status:[ \t]*(\d{3})/im.exec(head)?.[1] ?? (blankLine ? implied : 0));
+      const headers = replyHeaders(head);
+      const implied = headers.get("location") === undefined ? 200 : 302;
+      request.status = Number(/^\d{3}/.exec(headers.get("status") ?? "")?.[0] ?? (blankLine ? implied : 0));
+      this.exchanges.showHeaders(request.exchange, headers);
       if (blankLine) bodyStart += blankLine.index + blankLine[0].length;
       else request.body.spoil();
     }
-    if (seenEnd === start + HEADER_BYTES + contentLength) request.body.add(bytes, bodyStart, seenEnd);
+    const whole = seenEnd === start + HEADER_BYTES + contentLength;
+    this.exchanges.showBody(request.exchange, bytes, bodyStart, seenEnd, !whole);
+    if (whole) request.body.add(bytes, bodyStart, seenEnd);
     else request.body.spoil();
     this.exchanges.extend(request.exchange, outcomeOf(Math.max(0, request.status)));
     return lengthAt(bytes, start);

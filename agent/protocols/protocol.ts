@@ -36,8 +36,13 @@ export interface Summary {
   tokens?: Token[];
   /** The trace id and span id of a `traceparent`, 48 hex digits. */
   trace?: string;
-  /** For the user's rules and kept headers. */
+  /**
+   * For the user's rules and kept headers. With it, rules read the bodies that the decoder shows; without it, the
+   * first frame of the request and of the reply.
+   */
   headers?: Headers;
+  /** With `headers`: the request has a body, which `showBody` will be given. */
+  bodyFollows?: boolean;
   /** Replaces the sequence number as the wire key where there is none, as in UDP. */
   key?: number;
   /** Mixed into the wire keys of a multiplexed protocol. */
@@ -62,6 +67,8 @@ export interface Exchange {
  * A call about an exchange that has ended does nothing.
  */
 export interface Exchanges {
+  /** Microseconds for which the connection was silent before the bytes being read; 0 if they are its first. */
+  readonly silence: number;
   /** Interns an operation. Past the cap on distinct names, gives the protocol's catch-all. */
   operation(protocol: string, name: string, attributes: Record<string, string>): Operation;
   /** This frame opens an exchange, from either side. */
@@ -84,6 +91,12 @@ export interface Exchanges {
   abandon(exchange: Exchange): void;
   /** This frame is a reply whose request was not seen. */
   orphan(): void;
+  /** For the user's rules: the reply's headers. Like `showBody`, it comes before `finish`. */
+  showHeaders(exchange: Exchange, headers: Headers): void;
+  /** Whether the user's rules read the body in this frame, so that it is worth waiting for. */
+  wantsBody(exchange: Exchange): boolean;
+  /** For the user's rules: a piece of the body in this frame. It is the `last` if no more will be seen in order. */
+  showBody(exchange: Exchange, bytes: Buffer, start: number, end: number, last: boolean): void;
   /** After this frame, both sides speak the named protocol, or one to be recognised afresh. */
   upgrade(protocol?: string): void;
 }

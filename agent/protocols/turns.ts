@@ -2,6 +2,8 @@ import type { Connection, Operation } from "../../proto/records.ts";
 import { type Decoder, type Exchange, type Exchanges, type Input, type Outcome, Side } from "./protocol.ts";
 
 const DONE: Outcome = {};
+/** A client that speaks again after so many microseconds has given up on a reply, or expects none. */
+const LONGEST_PAUSE = 1_000_000;
 
 /** All that can be said of an exchange whose bytes mean nothing to us. */
 export function plainOperation(exchanges: Exchanges, connection: Connection): Operation {
@@ -23,7 +25,7 @@ export class Turns implements Decoder {
   ) {}
 
   frame(input: Input): number {
-    this.take(input.side);
+    this.take(input.side, this.exchanges.silence >= LONGEST_PAUSE);
     return input.end - input.start;
   }
 
@@ -46,15 +48,15 @@ export class Turns implements Decoder {
     this.answered = false;
   }
 
-  /** The current frame was sent by this side. */
-  take(side: Side): void {
-    if (side === Side.Client) this.takeRequest();
+  /** The current frame was sent by this side; if `afresh`, it continues no request. */
+  take(side: Side, afresh = false): void {
+    if (side === Side.Client) this.takeRequest(afresh);
     else this.takeReply();
     this.mayGreet = false;
   }
 
-  private takeRequest(): void {
-    if (this.exchange?.open && !this.answered) {
+  private takeRequest(afresh: boolean): void {
+    if (this.exchange?.open && !this.answered && !afresh) {
       this.exchanges.extend(this.exchange);
       return;
     }

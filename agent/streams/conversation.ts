@@ -71,7 +71,7 @@ export class Conversation {
     const { ledger, framer } = this;
     const direction = framer.directions[side];
     ledger.moment = moment;
-    ledger.previousTime = this.lastTime;
+    ledger.silence = this.lastTime === 0 ? 0 : moment.time - this.lastTime;
     if (this.datagrams) this.readDatagram(direction, bytes, start, end, length);
     else this.readStream(direction, sequence >>> 0, bytes, start, end, length);
     ledger.recordPart();

@@ -1,9 +1,9 @@
+import { NOTHING } from "../protocols/bytes.ts";
 import type { Input, Side } from "../protocols/protocol.ts";
-import type { OpenExchange } from "./ledger.ts";
 import { copyMoment, emptyMoment, type Moment } from "./moment.ts";
+import type { OpenExchange } from "./open-exchange.ts";
 import type { Shared } from "./shared.ts";
 
-const NOTHING = Buffer.alloc(0);
 const SMALLEST_BUFFER = 256;
 
 /** One side's bytes: where its stream stands, and the partial frame that waits for the rest. */
@@ -60,6 +60,8 @@ export class Direction implements Input {
     this.shared.heldBytes -= this.held.length;
     this.held = NOTHING;
     this.bytes = NOTHING;
+    this.start = 0;
+    this.end = 0;
     this.heldLength = 0;
   }
 }

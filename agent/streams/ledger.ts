@@ -1,53 +1,31 @@
 import { hashPair } from "../../proto/hash.ts";
-import { type Connection, type Operation, type Process, RecordFlag } from "../../proto/records.ts";
-import { type Exchange, type Exchanges, type Outcome, Side, type Summary } from "../protocols/protocol.ts";
+import { type Connection, type Operation, RecordFlag } from "../../proto/records.ts";
+import {
+  type Exchange,
+  type Exchanges,
+  type Headers,
+  type Outcome,
+  Side,
+  type Summary,
+} from "../protocols/protocol.ts";
+import { inspect } from "../rules/inspection.ts";
+import type { Reading } from "../rules/reading.ts";
 import type { Direction } from "./direction.ts";
+import { keepHeaders } from "./kept-headers.ts";
 import { Limit } from "./limits.ts";
 import { copyMoment, emptyMoment, type Moment } from "./moment.ts";
-import type { Ending } from "./recorder.ts";
+import { OpenExchange } from "./open-exchange.ts";
+import type { Opening } from "./recorder.ts";
 import type { Shared } from "./shared.ts";
 
 /** How far back a lost request is taken to lie, at most, in microseconds. */
 const LONGEST_ORPHAN_GAP = 1_000_000;
 
-/** An exchange whose Reply is not yet recorded. As a `Moment`, it is that of its last byte so far. */
-export class OpenExchange implements Exchange, Ending, Moment {
-  open = true;
-  recorded = false;
-  damaged = false;
-  time = 0;
-  process: Process | undefined = undefined;
-  thread = 0;
-  goroutine = 0;
-  polls = 0;
-  requestBytes = 0;
-  replyBytes = 0;
-  replyKey = 0;
-  /** When the reply's first byte came; -1 until then. */
-  replyStart = -1;
-  /** Its outcome stands, even if no more of it comes. */
-  settled = false;
-  /** The silence that ends it once it is settled. */
-  patience: number = Limit.settleTime;
-  /** Set once anything is known of how it went. */
-  outcome: Outcome | undefined = undefined;
-  older: OpenExchange | undefined = undefined;
-  newer: OpenExchange | undefined = undefined;
-
-  constructor(
-    readonly id: number,
-    readonly requester: Side,
-    readonly oneWay: boolean,
-    readonly stream: number | undefined,
-  ) {}
-}
-
 /** Turns what one connection's decoder reports into records, and sees that each Request gets exactly one Reply. */
 export class Ledger implements Exchanges {
   /** The context of the bytes being read. */
   moment: Moment = emptyMoment();
-  /** When the connection last carried bytes before these; 0 if never. */
-  previousTime = 0;
+  silence = 0;
   /** The protocol that the decoder asked for; the empty string for one to be recognised. */
   upgradeTo: string | undefined = undefined;
   /** Whose frame is being read; nobody's while the decoder learns of an end. */
@@ -78,16 +56,12 @@ export class Ledger implements Exchanges {
   begin(summary: Summary): Exchange {
     this.recordPart();
     const side = this.direction?.side ?? Side.Client;
-    const flags =
-      this.sentBy(side) |
-      (summary.setup ? RecordFlag.Setup : 0) |
-      (summary.oneWay ? RecordFlag.OneWay : 0) |
-      (side === Side.Server ? RecordFlag.Pushed : 0);
-    const lead = this.moment.time - this.frameTime;
-    const key = summary.key ?? this.keyOf(summary.stream);
-    const id = this.shared.recorder.request(this.moment, flags, lead, this.connection, key, summary);
-    const exchange = new OpenExchange(id, side, summary.oneWay === true, summary.stream);
+    const exchange = new OpenExchange(side, summary.oneWay === true, summary.stream);
     copyMoment(this.moment, exchange);
+    const opening = this.openingOf(summary, side);
+    if (this.shared.rules.length > 0) exchange.inspection = inspect(this.shared, this.connection, summary, opening);
+    if (!exchange.inspection) exchange.id = this.shared.recorder.request(exchange, this.connection, opening);
+    else if (!exchange.inspection.request.hungry) this.recordRequest(exchange);
     this.link(exchange);
     this.direction?.exchanges.push(exchange);
     if (this.count > Limit.exchangesPerConnection || this.shared.openExchanges > Limit.exchanges) {
@@ -105,6 +79,7 @@ export class Ledger implements Exchanges {
     if (!direction || direction.exchanges.includes(exchange)) return;
     direction.exchanges.push(exchange);
     if (direction.side !== exchange.requester && exchange.replyStart < 0) {
+      this.recordRequest(exchange);
       exchange.replyStart = this.frameTime;
       exchange.replyKey = this.keyOf(exchange.stream);
     }
@@ -142,8 +117,25 @@ export class Ledger implements Exchanges {
 
   orphan(): void {
     this.recordPart();
-    const silence = this.previousTime === 0 ? 0 : this.moment.time - this.previousTime;
-    this.shared.recorder.gap(this.moment, Math.min(silence, LONGEST_ORPHAN_GAP));
+    this.shared.recorder.gap(this.moment, Math.min(this.silence, LONGEST_ORPHAN_GAP));
+  }
+
+  showHeaders(handle: Exchange, headers: Headers): void {
+    (handle as OpenExchange).inspection?.reply.takeHeaders(headers);
+  }
+
+  wantsBody(handle: Exchange): boolean {
+    return this.readingOf(handle as OpenExchange)?.hungry ?? false;
+  }
+
+  showBody(handle: Exchange, bytes: Buffer, start: number, end: number, last: boolean): void {
+    const exchange = handle as OpenExchange;
+    const reading = this.readingOf(exchange);
+    if (!reading) return;
+    reading.takeContent(bytes, start, end, last);
+    if (exchange.id !== 0 || reading.hungry) return;
+    copyMoment(this.moment, exchange);
+    this.recordRequest(exchange);
   }
 
   upgrade(protocol = ""): void {
@@ -166,11 +158,20 @@ export class Ledger implements Exchanges {
 
   /** Counts the frame's bytes, once the decoder has told their number. */
   endFrame(direction: Direction, length: number): void {
-    this.direction = undefined;
     for (const exchange of direction.exchanges) {
+      if (exchange.inspection?.readsFrames) {
+        this.showBody(
+          exchange,
+          direction.bytes,
+          direction.start,
+          Math.min(direction.end, direction.start + length),
+          true,
+        );
+      }
       if (direction.side === exchange.requester) exchange.requestBytes += length;
       else exchange.replyBytes += length;
     }
+    this.direction = undefined;
   }
 
   /** Bytes of the direction's current frame went by; `whole` if its last did. */
@@ -193,7 +194,8 @@ export class Ledger implements Exchanges {
   recordPart(): void {
     const exchange = this.part;
     this.part = undefined;
-    if (exchange && !exchange.recorded) this.shared.recorder.part(exchange, this.partFlags, exchange.id);
+    if (exchange && exchange.id !== 0 && !exchange.recorded)
+      this.shared.recorder.part(exchange, this.partFlags, exchange.id);
   }
 
   damageAll(): void {
@@ -204,6 +206,7 @@ export class Ledger implements Exchanges {
   expire(now: number): void {
     const idleTime = this.connection.transport === "udp" ? Limit.datagramIdleTime : Limit.idleTime;
     for (const exchange of this.all()) {
+      if (now - exchange.time >= Limit.settleTime) this.recordRequest(exchange);
       const settled = exchange.open && exchange.settled;
       if (now - exchange.time >= (settled ? exchange.patience : idleTime)) this.giveUp(exchange, now);
     }
@@ -219,13 +222,45 @@ export class Ledger implements Exchanges {
   }
 
   private giveUp(exchange: OpenExchange, now: number): void {
+    this.recordRequest(exchange);
     // Finished yet not recorded: its last frame never came whole.
     if (!exchange.open) exchange.damaged = true;
     if (exchange.replyStart < 0 && !exchange.outcome && !exchange.oneWay) exchange.time = Math.max(exchange.time, now);
     this.record(exchange);
   }
 
+  private readingOf({ inspection, requester }: OpenExchange): Reading | undefined {
+    return inspection && (this.direction?.side === requester ? inspection.request : inspection.reply);
+  }
+
+  private openingOf(summary: Summary, side: Side): Opening {
+    const { hideTargets, keepHeaders: names } = this.shared;
+    return {
+      flags:
+        this.sentBy(side) |
+        (summary.setup ? RecordFlag.Setup : 0) |
+        (summary.oneWay ? RecordFlag.OneWay : 0) |
+        (side === Side.Server ? RecordFlag.Pushed : 0),
+      start: this.frameTime,
+      key: summary.key ?? this.keyOf(summary.stream),
+      operation: summary.operation,
+      target: hideTargets ? undefined : summary.target,
+      trace: summary.trace,
+      headers: summary.headers && names.length > 0 ? keepHeaders(names, summary.headers) : undefined,
+      tokens: summary.tokens,
+    };
+  }
+
+  /** Records the Request, if it has been waiting for content that the user's rules read. */
+  private recordRequest(exchange: OpenExchange): void {
+    if (exchange.id !== 0 || !exchange.inspection) return;
+    this.recordPart();
+    exchange.id = this.shared.recorder.request(exchange, this.connection, exchange.inspection.finishRequest());
+  }
+
   private record(exchange: OpenExchange): void {
+    this.recordRequest(exchange);
+    if (exchange.inspection) exchange.outcome = exchange.inspection.finishReply(exchange.outcome);
     if (this.part !== exchange) this.recordPart();
     exchange.open = false;
     exchange.recorded = true;

@@ -2,13 +2,18 @@
 export const Limit = {
   /** The most of one frame that a decoder sees, and so the most held for one side of a connection. */
   frameBytes: 64 * 1024,
-  /** Partial frames held, over all connections. */
+  /** Partial frames and content held for rules, over all connections. */
   heldBytes: 32 * 1024 * 1024,
   connections: 65_536,
   exchangesPerConnection: 4096,
   exchanges: 65_536,
   /** Distinct operations of one protocol. */
   operations: 4096,
+  /** Distinct segments that may follow one prefix of a route. */
+  routeBranches: 256,
+  routeSegments: 16_384,
+  /** The most of one message's content that the user's rules see. */
+  ruleContentBytes: 16 * 1024,
   /** Distinct values of `server.address`, which any client can make up. */
   serverAddresses: 512,
   /** Characters of a target, a status or an operation's name. */

@@ -1,8 +1,18 @@
 import type { Operation } from "../../proto/records.ts";
 import { Limit } from "./limits.ts";
 import type { Recorder } from "./recorder.ts";
+import { Routes } from "./routes.ts";
 
 const SERVER_ADDRESS = "server.address";
+const ROUTE = "http.route";
+/** Attributes that hold a target, or its pattern. */
+const TARGET_ATTRIBUTES = [ROUTE, "messaging.destination.name", "messaging.destination.template"];
+/** Their names are a command and a key's pattern. */
+const KEY_STORES = ["redis", "memcached"];
+/** Microseconds after which full tables start afresh, so that one scan of a server does not fill them for good. */
+const RENEWAL_INTERVAL = 3_600_000_000;
+
+type Attributes = Record<string, string>;
 
 interface ProtocolOperations {
   readonly known: Map<string, Operation>;
@@ -13,10 +23,33 @@ interface ProtocolOperations {
 export class Operations {
   private readonly protocols = new Map<string, ProtocolOperations>();
   private readonly serverAddresses = new Set<string>();
+  private routes = new Routes();
+  private full = false;
+  private fullSince: number | undefined = undefined;
 
-  constructor(private readonly recorder: Recorder) {}
+  constructor(
+    private readonly recorder: Recorder,
+    private readonly hideTargets: boolean,
+  ) {}
 
-  intern(protocol: string, name: string, attributes: Record<string, string>): Operation {
+  intern(protocol: string, name: string, attributes: Attributes): Operation {
+    if (!this.hideTargets) return this.find(protocol, name, attributes);
+    const kept = Object.entries(attributes).filter(([attribute]) => !TARGET_ATTRIBUTES.includes(attribute));
+    return this.find(protocol, nameWithoutTarget(protocol, name, attributes), Object.fromEntries(kept));
+  }
+
+  renewIfDue(now: number): void {
+    if (!this.full) return;
+    this.fullSince ??= now;
+    if (now - this.fullSince < RENEWAL_INTERVAL) return;
+    this.protocols.clear();
+    this.serverAddresses.clear();
+    this.routes = new Routes();
+    this.full = false;
+    this.fullSince = undefined;
+  }
+
+  private find(protocol: string, name: string, attributes: Attributes): Operation {
     const { known, catchAll } = this.of(protocol);
     let key = name;
     for (const attribute in attributes) key += `\n${attributes[attribute]}`;
@@ -24,17 +57,28 @@ export class Operations {
     if (found) return found;
 
     if (!this.admitsAddress(attributes[SERVER_ADDRESS])) {
-      this.recorder.drop("server address limit", 1);
+      this.overflow("server address limit");
       const { [SERVER_ADDRESS]: _, ...others } = attributes;
-      return this.intern(protocol, name, others);
+      return this.find(protocol, name, others);
+    }
+    const route = attributes[ROUTE];
+    const folded = route && this.routes.fold(route);
+    if (folded !== route) {
+      this.full = true;
+      return this.find(protocol, name.slice(0, -route.length) + folded, { ...attributes, [ROUTE]: folded });
     }
     if (known.size >= Limit.operations) {
-      this.recorder.drop("operation limit", 1);
+      this.overflow("operation limit");
       return catchAll;
     }
     const operation = { protocol, name: name.slice(0, Limit.textLength), attributes };
     known.set(key, operation);
     return operation;
+  }
+
+  private overflow(cause: string): void {
+    this.full = true;
+    this.recorder.drop(cause, 1);
   }
 
   private admitsAddress(address: string | undefined): boolean {
@@ -51,4 +95,10 @@ export class Operations {
     }
     return operations;
   }
+}
+
+function nameWithoutTarget(protocol: string, name: string, attributes: Attributes): string {
+  if (KEY_STORES.includes(protocol)) return attributes["db.operation.name"] ?? name;
+  const target = TARGET_ATTRIBUTES.map((attribute) => attributes[attribute]).find((value) => value !== undefined);
+  return target === undefined ? name : name.slice(0, -target.length).trimEnd();
 }

@@ -7,7 +7,7 @@ import {
   RecordKind,
   type Token,
 } from "../../proto/records.ts";
-import type { Outcome, Summary } from "../protocols/protocol.ts";
+import type { Outcome } from "../protocols/protocol.ts";
 import { Limit } from "./limits.ts";
 import type { Moment } from "./moment.ts";
 
@@ -18,6 +18,19 @@ export interface RecorderOptions {
   capture: boolean;
   /** Called by `flush`, and whenever a batch is full. */
   onBatch(batch: Batch): void;
+}
+
+/** What a Request record says of its exchange. */
+export interface Opening {
+  readonly flags: number;
+  /** When its first byte came. */
+  readonly start: number;
+  readonly key: number;
+  readonly operation: Operation;
+  readonly target: string | undefined;
+  readonly trace: string | undefined;
+  readonly headers: string | undefined;
+  tokens: Token[] | undefined;
 }
 
 /** What a Reply record says of its exchange. */
@@ -165,16 +178,17 @@ export class Recorder {
   }
 
   /** Returns the exchange's number. */
-  request(moment: Moment, flags: number, lead: number, connection: Connection, key: number, summary: Summary): number {
+  request(moment: Moment, connection: Connection, opening: Opening): number {
     const exchange = ++this.exchangeCount;
-    const row = this.add(RecordKind.Request, flags, moment, lead, exchange);
+    const row = this.add(RecordKind.Request, opening.flags, moment, moment.time - opening.start, exchange);
     const columns = this.columns;
     columns.connection[row] = this.connections.numberOf(connection);
-    columns.operation[row] = this.operations.numberOf(summary.operation);
-    columns.key[row] = key;
-    if (summary.target) columns.text[row] = this.shortText(summary.target);
-    if (summary.trace) columns.trace[row] = this.strings.numberOf(summary.trace);
-    if (summary.tokens) this.addTokens(row, summary.tokens);
+    columns.operation[row] = this.operations.numberOf(opening.operation);
+    columns.key[row] = opening.key;
+    if (opening.target) columns.text[row] = this.shortText(opening.target);
+    if (opening.trace) columns.trace[row] = this.strings.numberOf(opening.trace);
+    if (opening.headers) columns.headers[row] = this.strings.numberOf(opening.headers);
+    if (opening.tokens) this.addTokens(row, opening.tokens);
     this.emitIfFull();
     return exchange;
   }

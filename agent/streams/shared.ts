@@ -1,4 +1,5 @@
 import type { Protocol } from "../protocols/protocol.ts";
+import type { Extractor } from "../rules/rule.ts";
 import type { Conversation } from "./conversation.ts";
 import type { Operations } from "./operations.ts";
 import type { Recorder } from "./recorder.ts";
@@ -8,6 +9,9 @@ export interface Shared {
   readonly recorder: Recorder;
   readonly operations: Operations;
   readonly protocols: readonly Protocol[];
+  readonly keepHeaders: readonly string[];
+  readonly hideTargets: boolean;
+  readonly rules: readonly Extractor[];
   /** Conversations that hold state, oldest first. */
   readonly tracked: Set<Conversation>;
   /** Those of them with something that time can end. */

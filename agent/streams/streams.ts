@@ -1,6 +1,7 @@
 import { PROTOCOLS } from "../protocols/index.ts";
 import { Side } from "../protocols/protocol.ts";
 import { Conversation, type Endpoints, type Origin } from "./conversation.ts";
+import { checkKeptHeaders } from "./kept-headers.ts";
 import type { Moment } from "./moment.ts";
 import { Operations } from "./operations.ts";
 import type { Recorder } from "./recorder.ts";
@@ -18,10 +19,14 @@ export class Streams {
   private lastExpiry = Number.NEGATIVE_INFINITY;
 
   constructor(recorder: Recorder, settings: StreamSettings = {}) {
+    const { protocols = PROTOCOLS, keepHeaders = [], hideTargets = false, rules = [] } = settings;
     this.shared = {
       recorder,
-      operations: new Operations(recorder),
-      protocols: settings.protocols ?? PROTOCOLS,
+      operations: new Operations(recorder, hideTargets),
+      protocols,
+      keepHeaders: checkKeptHeaders(keepHeaders),
+      hideTargets,
+      rules,
       tracked: new Set(),
       waiting: new Set(),
       heldBytes: 0,
@@ -42,6 +47,7 @@ export class Streams {
   expire(now: number): void {
     if (Math.abs(now - this.lastExpiry) < EXPIRY_INTERVAL) return;
     this.lastExpiry = now;
+    this.shared.operations.renewIfDue(now);
     for (const conversation of this.shared.waiting) conversation.expire(now);
   }
 

@@ -1,4 +1,4 @@
-import { agrees } from "../bytes.ts";
+import { agrees, NOTHING } from "../bytes.ts";
 import { type Exchange, type Exchanges, type Input, LOST, MORE } from "../protocol.ts";
 import type { Head } from "./head.ts";
 import { outcomeOf } from "./semantics.ts";
@@ -18,7 +18,6 @@ const State = {
 } as const;
 type State = (typeof State)[keyof typeof State];
 
-const NOTHING: Buffer = Buffer.alloc(0);
 const LAST_CHUNK = "\n0\r\n\r\n";
 const SEMICOLON = 0x3b;
 const MOST_SIZE_DIGITS = 16;
@@ -87,6 +86,7 @@ export class Body {
   /** Returns how many of the missing bytes are known to lie past the body. */
   gap(length: number): number {
     this.replyBody?.spoil();
+    this.show(NOTHING, 0, 0, true);
     if (this.state === State.Counted && length >= this.remaining) {
       this.finish();
       return length - this.remaining;
@@ -112,7 +112,9 @@ export class Body {
 
   private readData({ bytes, start, end }: Input): number {
     const length = this.state === State.UntilClose ? end - start : Math.min(end - start, this.remaining);
-    if (this.state === State.Counted && length === this.remaining) {
+    const last = this.state === State.Counted && length === this.remaining;
+    this.show(bytes, start, start + length, last);
+    if (last) {
       this.finish(bytes, start, start + length);
       return length;
     }
@@ -148,6 +150,7 @@ export class Body {
     }
     if (feed === end) return MORE;
     this.remaining = size;
+    if (size === 0) this.show(NOTHING, 0, 0, true);
     this.state = size === 0 ? State.Trailers : State.Chunk;
     this.credit();
     return feed + 1 - start;
@@ -179,6 +182,10 @@ export class Body {
     if (end - start >= mark.length && agrees(bytes, end - mark.length, end, mark)) this.finish();
     else this.credit();
     return end - start;
+  }
+
+  private show(bytes: Buffer, start: number, end: number, last: boolean): void {
+    if (this.exchange) this.exchanges.showBody(this.exchange, bytes, start, end, last);
   }
 
   private drift(): void {

@@ -82,7 +82,9 @@ class Http1Decoder implements Decoder {
   private readRequest(input: Input): number {
     const length = head.readRequest(input);
     if (length === MORE || length === LOST) return length;
-    const exchange = this.exchanges.begin(summariseRequest(this.exchanges, "http", head));
+    const summary = summariseRequest(this.exchanges, "http", head);
+    summary.bodyFollows = head.whole && (head.chunked || head.contentLength > 0);
+    const exchange = this.exchanges.begin(summary);
     if (this.waiting.push({ exchange, method: head.method }) > Limit.exchangesPerConnection) this.waiting.shift();
     this.requestBody.start(exchange, head, false);
     this.bodyInDoubt = head.expectsContinue;
@@ -102,7 +104,8 @@ class Http1Decoder implements Decoder {
     }
 
     const request = this.waiting.shift();
-    if (!request) this.exchanges.orphan();
+    if (request) this.exchanges.showHeaders(request.exchange, head);
+    else this.exchanges.orphan();
     const tunnels = status === 101 || (request?.method === "CONNECT" && status < 300);
     // With no request, a body that ends at the close could as well be none, and would hide every later reply.
     const unbounded = !request && !head.chunked && head.contentLength < 0;

@@ -120,7 +120,15 @@ export function summariseRequest(exchanges: Exchanges, protocol: string, request
   if (host !== "") attributes["server.address"] = host;
   if (!standard) attributes["http.request.method_original"] = method;
   const operation = exchanges.operation(protocol, route === "" ? method : `${method} ${route}`, attributes);
-  return { operation, target, tokens, trace: traceOf(request.traceparent), headers: request, stream: undefined };
+  return {
+    operation,
+    target,
+    tokens,
+    trace: traceOf(request.traceparent),
+    headers: request,
+    bodyFollows: false,
+    stream: undefined,
+  };
 }
 
 /** A path ends before its query, and before parameters such as `;jsessionid=`, which are values too. */

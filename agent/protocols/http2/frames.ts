@@ -34,6 +34,7 @@ export const lengthAt = (bytes: Buffer, at: number): number => (bytes[at] << 16)
 export const typeAt = (bytes: Buffer, at: number): number => bytes[at + 3];
 export const flagsAt = (bytes: Buffer, at: number): number => bytes[at + 4];
 export const streamAt = (bytes: Buffer, at: number): number => bytes.readInt32BE(at + 5);
+export const endsStream = (bytes: Buffer, at: number): boolean => (flagsAt(bytes, at) & Flag.EndStream) !== 0;
 export const nextFrame = (bytes: Buffer, at: number): number => at + HEADER_BYTES + lengthAt(bytes, at);
 
 /** Where the content of a DATA, HEADERS, PUSH_PROMISE or CONTINUATION frame starts. */
@@ -47,7 +48,7 @@ export function contentStart(bytes: Buffer, at: number): number {
 /** Where it ends, or `end` if that comes first. */
 export function contentEnd(bytes: Buffer, at: number, end: number): number {
   const padding = flagsAt(bytes, at) & Flag.Padded && at + HEADER_BYTES < end ? bytes[at + HEADER_BYTES] : 0;
-  return Math.min(end, nextFrame(bytes, at) - padding);
+  return Math.min(end, Math.max(at, nextFrame(bytes, at) - padding));
 }
 
 /** Whether a known type of frame could have this header. */

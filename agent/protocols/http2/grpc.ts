@@ -38,6 +38,7 @@ export function summariseCall(exchanges: Exchanges, request: ListedRequest): Sum
     tokens: request.tokens,
     trace: traceOf(request.traceparent),
     headers: request,
+    bodyFollows: false,
     stream: undefined,
   };
 }

@@ -1,10 +1,11 @@
-import { agrees } from "../bytes.ts";
+import { agrees, NOTHING } from "../bytes.ts";
 import { SMALL_BODY_BYTES } from "../http/semantics.ts";
 import { type Decoder, type Exchanges, type Input, LOST, MORE, type Protocol, Side } from "../protocol.ts";
 import { viewEnd, WAIT } from "../view.ts";
 import {
   contentEnd,
   contentStart,
+  endsStream,
   Flag,
   findFrame,
   flagsAt,
@@ -63,12 +64,11 @@ class Http2Decoder implements Decoder {
 
   private readData(input: Input, length: number): number {
     const { side, bytes, start, end } = input;
-    let content: Buffer | undefined;
-    if (side === Side.Server && length <= HEADER_BYTES + SMALL_BODY_BYTES) {
-      if (viewEnd(input, length, length) === WAIT) return MORE;
-      if (start + length <= end) content = bytes.subarray(contentStart(bytes, start), contentEnd(bytes, start, end));
-    }
-    this.streams.data(side, streamAt(bytes, start), content, (flagsAt(bytes, start) & Flag.EndStream) !== 0);
+    const id = streamAt(bytes, start);
+    const wanted = (side === Side.Server && length <= HEADER_BYTES + SMALL_BODY_BYTES) || this.streams.wantsBody(id);
+    if (wanted && viewEnd(input, length, length) === WAIT) return MORE;
+    const content = wanted ? bytes.subarray(contentStart(bytes, start), contentEnd(bytes, start, end)) : NOTHING;
+    this.streams.data(side, id, content, wanted && start + length <= end, endsStream(bytes, start));
     return length;
   }
 
@@ -103,8 +103,9 @@ class Http2Decoder implements Decoder {
     }
     if (typeAt(bytes, start) === Type.PushPromise) return next - start;
     const id = streamAt(bytes, start);
-    if (side === Side.Client) this.streams.clientHeaders(id, block, holdsGrpcMessage(bytes, next, end));
-    else this.streams.serverHeaders(id, block, (flagsAt(bytes, start) & Flag.EndStream) !== 0);
+    if (side === Side.Client)
+      this.streams.clientHeaders(id, block, endsStream(bytes, start), holdsGrpcMessage(bytes, next, end));
+    else this.streams.serverHeaders(id, block, endsStream(bytes, start));
     return next - start;
   }
 }
@@ -112,7 +113,7 @@ class Http2Decoder implements Decoder {
 function joinFragments(bytes: Buffer, first: number, last: number, end: number): Buffer {
   const fragments = [];
   for (let at = first; at <= last; at = nextFrame(bytes, at)) {
-    fragments.push(bytes.subarray(contentStart(bytes, at), Math.max(0, contentEnd(bytes, at, end))));
+    fragments.push(bytes.subarray(contentStart(bytes, at), contentEnd(bytes, at, end)));
   }
   return Buffer.concat(fragments);
 }

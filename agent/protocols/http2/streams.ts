@@ -1,4 +1,5 @@
 import { Limit } from "../../streams/limits.ts";
+import { NOTHING } from "../bytes.ts";
 import { headerIn, ListedRequest } from "../http/listed-request.ts";
 import { outcomeOf, summariseRequest } from "../http/semantics.ts";
 import { SmallBody } from "../http/small-body.ts";
@@ -12,7 +13,6 @@ const RESET_REASONS = `NO_ERROR PROTOCOL_ERROR INTERNAL_ERROR FLOW_CONTROL_ERROR
 
 /** How long a reply whose end may have been in a gap gets to show that it goes on, in microseconds. */
 const PATIENCE_AFTER_GAP = 2_000_000;
-const NOTHING = Buffer.alloc(0);
 
 interface Stream {
   readonly exchange: Exchange;
@@ -39,7 +39,7 @@ export class OpenStreams {
   }
 
   /** `grpcFollows`: the next frame holds a gRPC message. */
-  clientHeaders(id: number, block: HeaderBlock, grpcFollows: boolean): void {
+  clientHeaders(id: number, block: HeaderBlock, ends: boolean, grpcFollows: boolean): void {
     const stream = this.streams.get(id);
     if (stream) this.exchanges.extend(stream.exchange);
     const opens = headerIn(block.fields, ":method") !== undefined || (!block.whole && id > this.newest);
@@ -49,6 +49,7 @@ export class OpenStreams {
     const grpc = this.isGrpc(request, block.whole, grpcFollows);
     const summary = grpc ? summariseCall(this.exchanges, request) : summariseRequest(this.exchanges, "http2", request);
     summary.stream = id;
+    summary.bodyFollows = !ends;
     this.carriesGrpc = grpc;
     this.newest = id;
     this.streams.set(id, {
@@ -71,20 +72,28 @@ export class OpenStreams {
       if (status !== 0 && id % 2 === 1 && id > Math.max(1, this.newest)) this.exchanges.orphan();
       return;
     }
+    if (status !== 0) this.exchanges.showHeaders(stream.exchange, { get: (name) => headerIn(block.fields, name) });
     stream.status ||= status;
     if (ends) this.finish(id, stream, headerIn(block.fields, "grpc-status"));
     else this.goOn(id, stream);
   }
 
-  /** `content` is missing if the frame is too long to be of a small body, or was not seen whole. */
-  data(side: Side, id: number, content: Buffer | undefined, ends: boolean): void {
+  wantsBody(id: number): boolean {
+    const stream = this.streams.get(id);
+    return stream !== undefined && this.exchanges.wantsBody(stream.exchange);
+  }
+
+  /** `content` is what was read of the frame's, which need not be the `whole` of it. */
+  data(side: Side, id: number, content: Buffer, whole: boolean, ends: boolean): void {
     const stream = this.streams.get(id);
     if (!stream) return;
+    // A stream of gRPC messages may never end, so rules read the first.
+    this.exchanges.showBody(stream.exchange, content, 0, content.length, ends || !whole || stream.grpc);
     if (side === Side.Client) {
       this.exchanges.extend(stream.exchange);
       return;
     }
-    if (content) stream.body.add(content, 0, content.length);
+    if (whole) stream.body.add(content, 0, content.length);
     else stream.body.spoil();
     if (ends) this.finish(id, stream, undefined);
     else this.goOn(id, stream);

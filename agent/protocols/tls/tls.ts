@@ -186,7 +186,8 @@ export const tls: Protocol = {
     if (bytes[start] === Content.Handshake && bytes[start + HEADER_BYTES] === HelloType.Client) return "client";
     if (bytes[start] === Content.Handshake && bytes[start + HEADER_BYTES] === HelloType.Server) return "server";
     const next = start + HEADER_BYTES + length;
-    if (bytes[start + 2] === 0 || length === 0 || (next < end && !mayBeRecord(bytes, next, end))) return "no";
+    const followed = next < end;
+    if (followed ? !mayBeRecord(bytes, next, end) : bytes[start] !== Content.Data || length < ALERT_LENGTH) return "no";
     return side === Side.Client ? "client" : "server";
   },
   open: (exchanges) => new TlsDecoder(exchanges),

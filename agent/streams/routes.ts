@@ -1,0 +1,26 @@
+import { Limit } from "./limits.ts";
+
+type Branches = Map<string, Branches>;
+
+/** Folds the ids that look like words, as in `/users/ann`: where a path branches too widely, the rest are `{id}`. */
+export class Routes {
+  private readonly root: Branches = new Map();
+  private size = 0;
+
+  fold(route: string): string {
+    const segments = route.split("/");
+    let branches = this.root;
+    for (const [index, segment] of segments.entries()) {
+      if (!branches.has(segment) && branches.size >= Limit.routeBranches) segments[index] = "{id}";
+      let next = branches.get(segments[index]);
+      if (!next) {
+        if (this.size >= Limit.routeSegments) break;
+        next = new Map();
+        branches.set(segments[index], next);
+        this.size++;
+      }
+      branches = next;
+    }
+    return segments.join("/");
+  }
+}
