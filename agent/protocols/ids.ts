@@ -53,6 +53,7 @@ export function evidence(bytes: Uint8Array, start: number, end: number): Token {
 }
 
 const DOT = 0x2e;
+const AT_SIGN = 0x40;
 const DELIMITERS = Uint8Array.from({ length: 256 }, (_, byte) =>
   Number("/:;,|{}()".includes(String.fromCharCode(byte))),
 );
@@ -60,7 +61,9 @@ const DELIMITERS = Uint8Array.from({ length: 256 }, (_, byte) =>
 /** Where a word ends without an extension such as `.json`. */
 function stemEnd(bytes: Uint8Array, start: number, end: number): number {
   for (let at = end - 1; at > start && at >= end - 6; at--) {
-    if (bytes[at] === DOT) return at < end - 1 && CLASSES[bytes[at + 1]] !== Class.Digit ? at : end;
+    if (bytes[at] !== DOT) continue;
+    if (at === end - 1 || CLASSES[bytes[at + 1]] === Class.Digit) return end;
+    return bytes.subarray(start, at).includes(AT_SIGN) ? end : at;
   }
   return end;
 }
