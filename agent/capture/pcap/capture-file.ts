@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
-import { createReadStream, fstatSync, type Stats, statSync } from "node:fs";
+import { constants, createReadStream, fstatSync, openSync, type Stats, statSync } from "node:fs";
+import { Socket } from "node:net";
 import type { Readable } from "node:stream";
 import { isatty } from "node:tty";
 import { Failure } from "../../../proto/failure.ts";
@@ -14,6 +15,7 @@ export class CaptureFile {
   /** Unknown for a pipe, which can be read only once. */
   readonly size: number | undefined;
   readonly #path: string;
+  readonly #isPipe: boolean;
 
   constructor(path: string) {
     this.#path = path;
@@ -24,10 +26,13 @@ export class CaptureFile {
     const stats = this.#stat();
     if (stats.isDirectory()) throw new Failure(`${this.name} is a directory`, "name the capture files in it");
     this.size = stats.isFile() ? stats.size : undefined;
+    this.#isPipe = stats.isFIFO();
   }
 
   open(): Readable {
-    if (this.#path !== "-") return createReadStream(this.#path, { highWaterMark: CHUNK_BYTES });
+    if (this.#path !== "-") {
+      return this.#isPipe ? this.#openPipe() : createReadStream(this.#path, { highWaterMark: CHUNK_BYTES });
+    }
     if (this.size === undefined) return process.stdin;
     return createReadStream("", { fd: STANDARD_INPUT, start: 0, autoClose: false, highWaterMark: CHUNK_BYTES });
   }
@@ -50,6 +55,15 @@ export class CaptureFile {
     const hash = createHash("sha256");
     for await (const chunk of this.chunks(this.open())) hash.update(chunk);
     return hash.digest("hex");
+  }
+
+  /** Read as a file, a silent pipe would block a thread, and the process could not exit. */
+  #openPipe(): Readable {
+    try {
+      return new Socket({ fd: openSync(this.#path, constants.O_RDONLY | constants.O_NONBLOCK), writable: false });
+    } catch (error) {
+      throw this.#unreadable(error);
+    }
   }
 
   #stat(): Stats {
