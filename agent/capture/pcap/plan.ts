@@ -43,7 +43,7 @@ export async function planReplay(paths: readonly string[], onWarning: (line: str
   });
   const piped = files.some((file) => file.size === undefined);
   return {
-    run: `replay-${createHash("sha256").update(digests.sort().join()).digest("hex").slice(0, 32)}`,
+    run: `${piped ? "pipe" : "replay"}-${createHash("sha256").update(digests.sort().join()).digest("hex").slice(0, 32)}`,
     sources,
     totalBytes: piped ? undefined : files.reduce((total, file) => total + (file.size ?? 0), 0),
     severalHosts: shared || (piped && files.length > 1),
