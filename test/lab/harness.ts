@@ -57,7 +57,7 @@ export async function capture(host: Namespace, file: string, traffic: () => Prom
   await tcpdump.waitFor(/listening on/);
   await traffic();
   // The kernel hands over a block of packets that is not full only after a second.
-  for (let size = -1; size !== statSync(file).size; await sleep(1500)) size = statSync(file).size;
+  await sleep(2000);
   const report = await stopCleanly(tcpdump);
   if (!/^0 packets dropped by kernel/m.test(report)) throw new Error(`tcpdump lost packets: ${report}`);
 }
