@@ -3,12 +3,10 @@ import { once } from "node:events";
 import { accessSync, constants, readdirSync, readFileSync, statSync } from "node:fs";
 import { constants as os } from "node:os";
 import { join } from "node:path";
-import type { Writable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Failure } from "../proto/failure.ts";
+import { say } from "./terminal.ts";
 
-/** Waits for a line on descriptor 3 and then becomes the command. If we die first, the command never runs. */
-const GATE = 'read -r _ <&3 && exec 3<&- && exec "$@"';
 const GRACE_MS = 5000;
 
 function isExecutable(file: string): boolean {
@@ -45,41 +43,35 @@ function descendantsOf(root: number): { pid: number; startTime: string }[] {
     .map(({ pid, stat }) => ({ pid, startTime: stat[Stat.StartTime] }));
 }
 
-/** The command of `run`, held back until the probes watch its process. */
-export class TracedCommand {
-  readonly pid: number;
-  private readonly child: ChildProcess;
-  private readonly exitCode: Promise<number>;
+export function requireProgram(program: string): void {
+  const places = program.includes("/")
+    ? [program]
+    : (process.env.PATH ?? "").split(":").map((folder) => join(folder, program));
+  if (!places.some(isExecutable))
+    throw new Failure(`"${program}" is not a program`, "check its name, or give its path");
+}
 
-  constructor(words: readonly string[]) {
-    const [program] = words;
-    const places = program.includes("/")
-      ? [program]
-      : (process.env.PATH ?? "").split(":").map((folder) => join(folder, program));
-    if (!places.some(isExecutable))
-      throw new Failure(`"${program}" is not a program`, "check its name, or give its path");
-    this.child = spawn("/bin/sh", ["-c", GATE, "pathloom", ...words], {
-      stdio: ["inherit", "inherit", "inherit", "pipe"],
-    });
-    // Without a pid the scope would be the whole host.
-    if (!this.child.pid)
-      throw new Failure(`cannot start "${program}"`, "check that /bin/sh exists and that memory is free");
-    this.pid = this.child.pid;
+/** The command of `run`. */
+export class TracedCommand {
+  /** As a shell would give it. */
+  readonly exitCode: Promise<number>;
+  private readonly child: ChildProcess;
+
+  constructor([program, ...words]: readonly string[]) {
+    this.child = spawn(program, words, { stdio: "inherit" });
     this.exitCode = once(this.child, "exit").then(
       ([code, signal]) => code ?? 128 + os.signals[signal as NodeJS.Signals],
+      (error) => {
+        say(`cannot start "${program}" (${error.code}); check that it runs by itself`);
+        return 1;
+      },
     );
-  }
-
-  /** Lets it run, and resolves to its exit code as a shell would give it. */
-  release(): Promise<number> {
-    (this.child.stdio[3] as Writable).on("error", () => {}).end("\n");
-    return this.exitCode;
   }
 
   /** Passes the signal on, and then ends whatever the command left running. */
   async stop(signal: NodeJS.Signals): Promise<void> {
-    if (this.child.exitCode !== null || this.child.signalCode !== null) return;
-    const descendants = descendantsOf(this.pid);
+    if (!this.child.pid || this.child.exitCode !== null || this.child.signalCode !== null) return;
+    const descendants = descendantsOf(this.child.pid);
     // Ctrl-C reaches the whole foreground group, and many servers take a second one for "quit at once".
     const own = statOf(process.pid);
     const wait = (milliseconds: number): Promise<unknown> =>

@@ -35,7 +35,7 @@ export function describeScope({ netns, cgroup, pid }: TracingOptions): string {
 export interface Tracing {
   /** Batches wait in memory until this is called, which is a moment later. */
   sendTo(uplink: Uplink): void;
-  stop(): Promise<void>;
+  stop(): void;
 }
 
 /** Comes before any file is made: without the privileges for probes, that is the trouble to report. */
@@ -50,7 +50,7 @@ export async function startTracing(options: TracingOptions): Promise<Tracing> {
   let destination: Uplink | undefined;
   const onBatch = (batch: Batch): void => void (destination ? destination.send(batch) : early.push(batch));
   const recorder = new Recorder({ run: randomUUID(), host, version: VERSION, capture: false, onBatch });
-  const capture = await LiveCapture.start({
+  const capture = LiveCapture.start({
     scope: { netns, cgroup, pid },
     attach,
     recorder,
@@ -62,6 +62,6 @@ export async function startTracing(options: TracingOptions): Promise<Tracing> {
       destination = uplink;
       early.splice(0).forEach(onBatch);
     },
-    stop: async () => capture.stop(),
+    stop: () => capture.stop(),
   };
 }

@@ -74,7 +74,7 @@ async function runAgent(options: Options): Promise<void> {
   say(`agent ready: tracing ${describeScope(options)} for ${formatAddress(collector)}${metrics}`);
 
   await stopped(signal);
-  await tracing.stop();
+  tracing.stop();
   uplink.hurry();
   await uplink.drain(0, LAST_WAIT_MS.away, LAST_WAIT_MS.slow);
   uplink.close();

@@ -14,23 +14,25 @@ async function run(words: string[], options: TracingOptions, command: Command): 
     throw new Misuse("a command is its own scope", "leave out either the command, or --netns, --cgroup and --pid");
   }
   const signal = stopSignal();
-  const [{ Spool }, { Uplink }, { TracedCommand }] = await Promise.all([
+  const [{ Spool }, { Uplink }, { requireProgram, TracedCommand }] = await Promise.all([
     import("../../agent/uplink/spool.ts"),
     import("../../agent/uplink/uplink.ts"),
     import("../traced-command.ts"),
   ]);
-  const child = words.length > 0 ? new TracedCommand(words) : undefined;
-  const tracing = await startTracing({ ...options, pid: child?.pid ?? options.pid });
+  const [program] = words;
+  if (words.length > 0) requireProgram(program);
+  // The probes pass over this process itself, and follow its children from their first instruction.
+  const tracing = await startTracing({ ...options, pid: program ? process.pid : options.pid });
   const collector = await startCollector(command, ["listen", "http"]);
   const spool = new Spool();
   const uplink = new Uplink(spool, collector.inbox.dial, () => {});
   tracing.sendTo(uplink);
-  say(`ready: tracing ${child ? words[0] : describeScope(options)}, ${describeCollector(collector, command)}`);
+  say(`ready: tracing ${program ?? describeScope(options)}, ${describeCollector(collector, command)}`);
 
-  const ended = child && !signal.aborted ? [child.release()] : [];
-  const exitCode = await Promise.race([stopped(signal), collector.inbox.failed, ...ended]);
+  const child = program && !signal.aborted ? new TracedCommand(words) : undefined;
+  const exitCode = await Promise.race([stopped(signal), collector.inbox.failed, ...(child ? [child.exitCode] : [])]);
   if (signal.aborted) await child?.stop(signal.reason);
-  await tracing.stop();
+  tracing.stop();
   uplink.hurry();
   await uplink.drain(0, LAST_WAIT_MS.failing, LAST_WAIT_MS.slow);
   uplink.close();

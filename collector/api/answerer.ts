@@ -20,7 +20,9 @@ const SPANS_PER_PAGE = 5000;
 const MAX_MATCHES = 10;
 
 function summaryOf({ id, pattern, spans, place }: StoredPath): PathSummary {
-  const { host, service, operation, target, status } = spans[0];
+  // In a capture, the outside caller is only an address: what it called says more.
+  const entry = spans[0].kind === "call" && spans[0].pid === 0 && spans[1]?.rule === "tcp" ? spans[1] : spans[0];
+  const { host, service, operation, target, status } = entry;
   return {
     id,
     pattern,

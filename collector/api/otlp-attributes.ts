@@ -66,8 +66,8 @@ export function attributesOf(span: Span): Attributes {
   const attributes: Attributes = {
     "server.address": span.serverAddress || undefined,
     "server.port": span.serverPort || undefined,
-    "client.address": (served && span.clientAddress) || undefined,
-    "client.port": (served && span.clientPort) || undefined,
+    "client.address": span.clientAddress || undefined,
+    "client.port": span.clientPort || undefined,
     "network.transport": span.transport,
     "network.peer.address": (served ? span.clientAddress : span.serverAddress) || undefined,
     "network.peer.port": (served ? span.clientPort : span.serverPort) || undefined,
