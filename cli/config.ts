@@ -1,6 +1,6 @@
 import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from "yaml";
 import { Misuse } from "../proto/misuse.ts";
-import { readTextFile } from "./text-file.ts";
+import { readTextFile } from "../proto/text-file.ts";
 
 const MAX_CONFIG_BYTES = 64 * 1024;
 

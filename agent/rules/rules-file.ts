@@ -1,7 +1,6 @@
-import { createReadStream } from "node:fs";
-import { buffer } from "node:stream/consumers";
 import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument } from "yaml";
-import { Failure } from "../../proto/failure.ts";
+import { Misuse } from "../../proto/misuse.ts";
+import { readTextFile } from "../../proto/text-file.ts";
 import type { Extractor } from "./rule.ts";
 import { rulesSchema } from "./schema.ts";
 
@@ -9,32 +8,14 @@ const LARGEST_FILE = 256 * 1024;
 const REMEDY = "docs/rules.md describes the format";
 
 /** Reads the user's rules. Throws a `Failure` that names the line of the first fault. */
-export async function readRules(file: string): Promise<Extractor[]> {
-  const bytes = await buffer(createReadStream(file, { end: LARGEST_FILE })).catch((error: NodeJS.ErrnoException) => {
-    throw new Failure(`cannot read the rules file ${file} (${error.code})`, "check its path and permissions");
-  });
-  if (bytes.length > LARGEST_FILE)
-    throw new Failure(`${file} is larger than 256 KB`, "check that it is the rules file");
-  return parseRules(decode(bytes, file), file);
-}
-
-/** YAML tells UTF-16 by its byte-order mark, or by the zero beside a first character that is ASCII. */
-function decode(bytes: Buffer, file: string): string {
-  const bigEndian = bytes[0] === 0xfe || bytes[0] === 0;
-  const littleEndian = bytes[0] === 0xff || bytes[1] === 0;
-  const text = new TextDecoder(bigEndian ? "utf-16be" : littleEndian ? "utf-16le" : "utf-8")
-    .decode(bytes)
-    .replace(/\r\n?/g, "\n");
-  const fault = text.search(/[\0\ufffd]/);
-  if (fault < 0) return text;
-  const line = text.slice(0, fault).split("\n").length;
-  throw new Failure(`${file}:${line}: this is not UTF-8 or UTF-16 text`, "save the file as UTF-8");
+export function readRules(file: string): Extractor[] {
+  return parseRules(readTextFile(file, LARGEST_FILE, "--rules"), file);
 }
 
 export function parseRules(text: string, file: string): Extractor[] {
   const lineCounter = new LineCounter();
-  const fail = (offset: number, cause: string): Failure =>
-    new Failure(`${file}:${lineCounter.linePos(offset).line}: ${cause.replace(/\p{C}/gu, " ").slice(0, 300)}`, REMEDY);
+  const fail = (offset: number, cause: string): Misuse =>
+    new Misuse(`${file}:${lineCounter.linePos(offset).line}: ${cause.replace(/\p{C}/gu, " ").slice(0, 300)}`, REMEDY);
 
   const document = parseDocument(text, { lineCounter, prettyErrors: false, merge: true, logLevel: "silent" });
   const [problem] = [...document.errors, ...document.warnings];

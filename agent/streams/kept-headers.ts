@@ -1,4 +1,4 @@
-import { Failure } from "../../proto/failure.ts";
+import { Misuse } from "../../proto/misuse.ts";
 import type { Headers } from "../protocols/protocol.ts";
 
 const MOST_KEPT_HEADERS = 16;
@@ -13,12 +13,12 @@ const URL_PARTS = /^(?:([a-z][a-z\d+.-]*:\/\/)(?:[^/?#]*@)?|(?=\/))([^?#;]*)/i;
 export function checkKeptHeaders(names: readonly string[]): string[] {
   const unique = [...new Set(names.map((name) => name.trim().toLowerCase()))];
   if (unique.length > MOST_KEPT_HEADERS)
-    throw new Failure(`${unique.length} headers are to be kept`, `keep at most ${MOST_KEPT_HEADERS}`);
+    throw new Misuse(`${unique.length} headers are to be kept`, `keep at most ${MOST_KEPT_HEADERS}`);
   for (const name of unique) {
     if (!NAME.test(name))
-      throw new Failure(`${JSON.stringify(name)} is not a header's name`, "give a name such as x-tenant");
+      throw new Misuse(`${JSON.stringify(name)} is not a header's name`, "give a name such as x-tenant");
     if (CREDENTIAL.test(name)) {
-      throw new Failure(
+      throw new Misuse(
         `the header ${name} may hold a credential, and those never leave the host`,
         "to link by it, use a rule: rules send only a hash",
       );

@@ -29,5 +29,5 @@ export async function readStreamSettings({
   if (rules === undefined) return { keepHeaders, hideTargets };
   // Its libraries take time and memory that an agent without rules need not spend.
   const { readRules } = await import("../rules/rules-file.ts");
-  return { keepHeaders, hideTargets, rules: await readRules(rules) };
+  return { keepHeaders, hideTargets, rules: readRules(rules) };
 }

@@ -19,7 +19,7 @@ rules:
 const folder = temporaryFolder();
 afterAll(() => rmSync(folder, { recursive: true }));
 
-function read(content: string | Buffer) {
+async function read(content: string | Buffer) {
   const file = join(folder, "rules.yaml");
   writeFileSync(file, content);
   return readRules(file);
@@ -65,10 +65,10 @@ describe("a rules file", () => {
   });
 
   it("is refused if it is absent, huge or in a legacy encoding", async () => {
-    await expect(readRules(join(folder, "absent"))).rejects.toThrow(/cannot read .*ENOENT/);
-    await expect(readRules(folder)).rejects.toThrow(/cannot read .*EISDIR/);
-    await expect(read("#".repeat(300_000))).rejects.toThrow("larger than 256 KB");
-    await expect(read(Buffer.from(RULES, "latin1"))).rejects.toThrow(":1: this is not UTF-8");
+    expect(() => readRules(join(folder, "absent"))).toThrow(/cannot read .*ENOENT/);
+    expect(() => readRules(folder)).toThrow(/cannot read .*EISDIR/);
+    await expect(read("#".repeat(300_000))).rejects.toThrow("larger than 262144 bytes");
+    await expect(read(Buffer.from(RULES, "latin1"))).rejects.toThrow("neither UTF-8 nor UTF-16");
   });
 
   it("is valid in every example of the manual", () => {

@@ -11,7 +11,7 @@ import { mariadb, postgresql, redis, SECRET } from "./databases.ts";
 
 const JDBC_DRIVER = "/usr/share/java/postgresql.jar";
 /** Debian has its version in the name. */
-const PHP_FPM = ["8.2", "8.3", "8.4"].map((version) => `php-fpm${version}`).find(findProgram) ?? "php-fpm";
+export const PHP_FPM = ["8.2", "8.3", "8.4"].map((version) => `php-fpm${version}`).find(findProgram) ?? "php-fpm";
 
 /** Serves `orders.php` on a Unix socket. Its port only answers requests for its status. */
 function phpFpm(): Service {

@@ -1,6 +1,6 @@
 import { closeSync, openSync, readSync } from "node:fs";
-import { Failure } from "../proto/failure.ts";
-import { Misuse } from "../proto/misuse.ts";
+import { Failure } from "./failure.ts";
+import { Misuse } from "./misuse.ts";
 
 function readAtMost(file: string, length: number): Buffer {
   const bytes = Buffer.alloc(length);
