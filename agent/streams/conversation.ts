@@ -72,8 +72,12 @@ export class Conversation {
     const direction = framer.directions[side];
     ledger.moment = moment;
     ledger.silence = this.lastTime === 0 ? 0 : moment.time - this.lastTime;
-    if (this.datagrams) this.readDatagram(direction, bytes, start, end, length);
-    else this.readStream(direction, sequence >>> 0, bytes, start, end, length);
+    try {
+      if (this.datagrams) this.readDatagram(direction, bytes, start, end, length);
+      else this.readStream(direction, sequence >>> 0, bytes, start, end, length);
+    } catch (error) {
+      this.recover(error);
+    }
     ledger.recordPart();
 
     this.lastTime = moment.time;
@@ -88,7 +92,11 @@ export class Conversation {
   end(side: Side, moment: Moment): void {
     if (this.closed) return;
     this.ledger.moment = moment;
-    this.framer.end(this.framer.directions[side]);
+    try {
+      this.framer.end(this.framer.directions[side]);
+    } catch (error) {
+      this.recover(error);
+    }
     this.ledger.recordPart();
   }
 
@@ -127,8 +135,20 @@ export class Conversation {
   }
 
   private flush(): void {
-    for (const direction of this.framer.directions) this.framer.flush(direction);
+    try {
+      for (const direction of this.framer.directions) this.framer.flush(direction);
+    } catch (error) {
+      this.recover(error);
+    }
     this.ledger.recordPart();
+  }
+
+  /** A decoder that stumbles over some bytes costs one connection its open exchanges, not the host its agent. */
+  private recover(error: unknown): void {
+    if (!(error instanceof RangeError || error instanceof TypeError)) throw error;
+    this.shared.recorder.drop("decoder fault", 1);
+    this.framer.reset();
+    this.ledger.closeAll(this.lastTime);
   }
 
   private readStream(

@@ -102,7 +102,7 @@ export class Framer {
     for (const direction of this.directions) {
       direction.release();
       direction.skip = 0;
-      direction.exchanges.length = 0;
+      if (direction.exchanges.length > 0) direction.exchanges.length = 0;
       direction.nextSequence = -1;
     }
     this.use(undefined, true);

@@ -5,8 +5,9 @@ import { Routes } from "./routes.ts";
 
 const SERVER_ADDRESS = "server.address";
 const ROUTE = "http.route";
+const TEMPLATE = "messaging.destination.template";
 /** Attributes that hold a target, or its pattern. */
-const TARGET_ATTRIBUTES = [ROUTE, "messaging.destination.name", "messaging.destination.template"];
+const TARGET_ATTRIBUTES = [ROUTE, "messaging.destination.name", TEMPLATE];
 /** Their names are a command and a key's pattern. */
 const KEY_STORES = ["redis", "memcached"];
 /** Microseconds after which full tables start afresh, so that one scan of a server does not fill them for good. */
@@ -16,6 +17,7 @@ type Attributes = Record<string, string>;
 
 interface ProtocolOperations {
   readonly known: Map<string, Operation>;
+  readonly routes: Routes;
   readonly catchAll: Operation;
 }
 
@@ -23,7 +25,6 @@ interface ProtocolOperations {
 export class Operations {
   private readonly protocols = new Map<string, ProtocolOperations>();
   private readonly serverAddresses = new Set<string>();
-  private routes = new Routes();
   private full = false;
   private fullSince: number | undefined = undefined;
 
@@ -35,7 +36,8 @@ export class Operations {
   intern(protocol: string, name: string, attributes: Attributes): Operation {
     if (!this.hideTargets) return this.find(protocol, name, attributes);
     const kept = Object.entries(attributes).filter(([attribute]) => !TARGET_ATTRIBUTES.includes(attribute));
-    return this.find(protocol, nameWithoutTarget(protocol, name, attributes), Object.fromEntries(kept));
+    const action = name.slice(0, name.length - targetIn(protocol, name, attributes).length).trimEnd();
+    return this.find(protocol, action, Object.fromEntries(kept));
   }
 
   renewIfDue(now: number): void {
@@ -44,13 +46,12 @@ export class Operations {
     if (now - this.fullSince < RENEWAL_INTERVAL) return;
     this.protocols.clear();
     this.serverAddresses.clear();
-    this.routes = new Routes();
     this.full = false;
     this.fullSince = undefined;
   }
 
   private find(protocol: string, name: string, attributes: Attributes): Operation {
-    const { known, catchAll } = this.of(protocol);
+    const { known, routes, catchAll } = this.of(protocol);
     let key = name;
     for (const attribute in attributes) key += `\n${attributes[attribute]}`;
     const found = known.get(key);
@@ -61,11 +62,14 @@ export class Operations {
       const { [SERVER_ADDRESS]: _, ...others } = attributes;
       return this.find(protocol, name, others);
     }
-    const route = attributes[ROUTE];
-    const folded = route && this.routes.fold(route);
+    const route = targetIn(protocol, name, attributes);
+    const folded = route && routes.fold(route);
     if (folded !== route) {
       this.full = true;
-      return this.find(protocol, name.slice(0, -route.length) + folded, { ...attributes, [ROUTE]: folded });
+      const general = Object.entries(attributes).map(([attribute, value]) =>
+        TARGET_ATTRIBUTES.includes(attribute) ? [attribute === ROUTE ? ROUTE : TEMPLATE, folded] : [attribute, value],
+      );
+      return this.find(protocol, name.slice(0, -route.length) + folded, Object.fromEntries(general));
     }
     if (known.size >= Limit.operations) {
       this.overflow("operation limit");
@@ -90,15 +94,16 @@ export class Operations {
   private of(protocol: string): ProtocolOperations {
     let operations = this.protocols.get(protocol);
     if (!operations) {
-      operations = { known: new Map(), catchAll: { protocol, name: `${protocol} (other)`, attributes: {} } };
+      const routes = new Routes(KEY_STORES.includes(protocol) ? ":" : "/");
+      operations = { known: new Map(), routes, catchAll: { protocol, name: `${protocol} (other)`, attributes: {} } };
       this.protocols.set(protocol, operations);
     }
     return operations;
   }
 }
 
-function nameWithoutTarget(protocol: string, name: string, attributes: Attributes): string {
-  if (KEY_STORES.includes(protocol)) return attributes["db.operation.name"] ?? name;
-  const target = TARGET_ATTRIBUTES.map((attribute) => attributes[attribute]).find((value) => value !== undefined);
-  return target === undefined ? name : name.slice(0, -target.length).trimEnd();
+/** The pattern of a path, key or topic with which a name ends; empty if it has none. */
+function targetIn(protocol: string, name: string, attributes: Attributes): string {
+  if (KEY_STORES.includes(protocol)) return name.slice((attributes["db.operation.name"] ?? name).length + 1);
+  return TARGET_ATTRIBUTES.map((attribute) => attributes[attribute]).find((value) => value !== undefined) ?? "";
 }

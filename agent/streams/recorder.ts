@@ -74,24 +74,30 @@ function emptyColumns(): Columns {
 /** The values that one batch names, each once. */
 class Table<Value> {
   private readonly numbers = new Map<Value, number>();
+  private lastValue: Value | undefined = undefined;
+  private lastNumber = 0;
   textLength = 0;
 
   constructor(private readonly measure: (value: Value) => number) {}
 
   /** Counts from 1. */
   numberOf(value: Value): number {
+    if (value === this.lastValue) return this.lastNumber;
     let number = this.numbers.get(value);
     if (number === undefined) {
       number = this.numbers.size + 1;
       this.numbers.set(value, number);
       this.textLength += this.measure(value);
     }
+    this.lastValue = value;
+    this.lastNumber = number;
     return number;
   }
 
   take(): Value[] {
     const values = [...this.numbers.keys()];
     this.numbers.clear();
+    this.lastValue = undefined;
     this.textLength = 0;
     return values;
   }

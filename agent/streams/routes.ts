@@ -2,13 +2,15 @@ import { Limit } from "./limits.ts";
 
 type Branches = Map<string, Branches>;
 
-/** Folds the ids that look like words, as in `/users/ann`: where a path branches too widely, the rest are `{id}`. */
+/** Folds the ids that look like words, as in `/users/ann`: past the limit on branches, the rest are `{id}`. */
 export class Routes {
   private readonly root: Branches = new Map();
   private size = 0;
 
+  constructor(private readonly separator: string) {}
+
   fold(route: string): string {
-    const segments = route.split("/");
+    const segments = route.split(this.separator);
     let branches = this.root;
     for (const [index, segment] of segments.entries()) {
       if (!branches.has(segment) && branches.size >= Limit.routeBranches) segments[index] = "{id}";
@@ -21,6 +23,6 @@ export class Routes {
       }
       branches = next;
     }
-    return segments.join("/");
+    return segments.join(this.separator);
   }
 }

@@ -41,6 +41,12 @@ describe("turns of an unknown protocol", () => {
     expect(wire.exchanges()).toMatchObject([{ end: 2000, unanswered: false }]);
   });
 
+  it("starts afresh when a client that had no reply speaks again after a pause", () => {
+    const wire = new Wire().send(ask);
+    wire.moment.time += 1_000_000;
+    expect(wire.send(ask, answer).close()).toMatchObject([{ unanswered: true }, { requestBytes: 14, replyBytes: 7 }]);
+  });
+
   it("keys a datagram by its content", () => {
     const [first, second, again] = converse([ask, answer, client("\x99 else"), answer, ask], { transport: "udp" });
     expect(again.key).toBe(first.key);

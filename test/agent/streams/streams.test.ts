@@ -1,5 +1,6 @@
 import { describe, expect, it } from "vitest";
-import { Side } from "../../../agent/protocols/protocol.ts";
+import { http1 } from "../../../agent/protocols/http/http1.ts";
+import { type Protocol, Side } from "../../../agent/protocols/protocol.ts";
 import { Limit } from "../../../agent/streams/limits.ts";
 import { hashPair } from "../../../proto/hash.ts";
 import { RecordFlag, RecordKind } from "../../../proto/records.ts";
@@ -147,6 +148,25 @@ describe("recognition", () => {
     expect(wire.exchanges()).toMatchObject([{ protocol: "tcp", start: 1000 }]);
   });
 
+  it("outlives a decoder that throws, and counts it", () => {
+    const fragile: Protocol = {
+      ...http1,
+      open(...args) {
+        const decoder = http1.open(...args);
+        return {
+          frame: (input) => (input.bytes.includes("/trap") ? input.bytes.readUInt8(-1) : decoder.frame(input)),
+          seek: (input) => decoder.seek(input),
+        };
+      },
+    };
+    const wire = new Wire({ protocol: fragile }).send(get("/a"), get("/trap"), get("/b"), ok);
+    expect(wire.close()).toMatchObject([
+      { target: "/a", unanswered: true },
+      { target: "/b", status: "200" },
+    ]);
+    expect(wire.batches.at(-1)?.drops).toEqual({ "decoder fault": 1 });
+  });
+
   it("passes over bytes that come again", () => {
     const wire = new Wire().send(get("/a"));
     const { bytes } = client(get("/a").bytes, get("/b").bytes);
@@ -208,6 +228,13 @@ describe("limits", () => {
     const names = namesOf(wire.send(get("/health"), ok));
     expect(new Set(names).size).toBe(Limit.routeBranches + 2);
     expect(names.slice(-2)).toEqual(["GET /users/{id}/cart", "GET /health"]);
+  });
+
+  it("fold keys likewise", () => {
+    const wire = new Wire();
+    for (let index = 100; index < 400; index++)
+      wire.send(client(`*2\r\n$3\r\nGET\r\n$8\r\nuser:${word(index)}\r\n`), server(":1\r\n"));
+    expect([namesOf(wire)[0], namesOf(wire).at(-1)]).toEqual(["GET user:hgg", "GET user:{id}"]);
   });
 
   it("bound operations and server addresses, and start afresh after an hour", () => {
