@@ -29,7 +29,11 @@ __noinline int exit_connect(u64 saved_registers, int error) {
   draft->socket.length = error;
   // A failed connect has already cleared the socket's own copy.
   if (error && !read_remote_address(SYSCALL_ARGUMENT_1(registers), &draft->socket)) return 0;
-  return emit_draft(draft);
+  // A client has loaded its TLS library by now, and the agent has until the end of the handshake to attach to it.
+  struct thread *thread = known_thread();
+  if (!thread || thread->has_connected || thread->id != thread->pid) return emit_draft(draft);
+  thread->has_connected = true;
+  return emit_with(&draft->socket, sizeof(draft->socket), BPF_RB_FORCE_WAKEUP);
 }
 
 __noinline int exit_accept(u64 saved_registers, u32 descriptor) {

@@ -22,6 +22,7 @@ enum event_kind {
   EVENT_CLOSE = 16,
   EVENT_UNIX_PATH = 17,
   EVENT_PLAINTEXT = 18,
+  EVENT_SHORT_PLAINTEXT = 19,  // the last write took only `length` of its bytes
 };
 
 enum event_flag {

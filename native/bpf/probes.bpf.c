@@ -1,5 +1,7 @@
 // All of Pathloom's BPF programs, as one object that shares its tables. The agent picks which ones to load.
 #include "control.h"
+#include "goroutines.h"
+#include "plaintext.h"
 #include "syscalls.h"
 #include "tasks.h"
 

@@ -22,6 +22,7 @@
 #define C_ARGUMENT_2 dx
 #define C_ARGUMENT_3 cx
 #define C_RESULT ax
+#define RETURN_ADDRESS_BYTES 8
 
 #else
 
@@ -42,6 +43,7 @@
 #define C_ARGUMENT_2 regs[2]
 #define C_ARGUMENT_3 regs[3]
 #define C_RESULT regs[0]
+#define RETURN_ADDRESS_BYTES 0
 
 #endif
 

@@ -29,6 +29,7 @@ struct thread {
   u16 polls;
   u8 wakes_left;   // the current syscall may be waking threads: how many more to record
   bool contending; // asleep on a lock, not waiting for work or a result
+  bool has_connected;
   bool writing;    // between the entry and the exit of a write to a socket
   u32 written;     // what that write's entry recorded: bytes, or the messages of a batch
   u32 sequence;    // of its first byte
@@ -71,10 +72,13 @@ static __always_inline void stamp(struct event *event, u32 size) {
 }
 
 // A wake-up costs more than an event, so only the event that fills the ring to its level causes one.
+static __always_inline u64 wake_flag_between(u64 before, u64 after) {
+  return before < settings.wake_level && after >= settings.wake_level ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP;
+}
+
 static __always_inline u64 wake_flag(u32 size) {
   u64 waiting = bpf_ringbuf_query(&ring, BPF_RB_AVAIL_DATA);
-  bool crosses = waiting < settings.wake_level && waiting + size + 16 >= settings.wake_level;
-  return crosses ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP;
+  return wake_flag_between(waiting, waiting + size + 16);
 }
 
 static __always_inline bool emit_with(void *event, u32 size, u64 wake) {

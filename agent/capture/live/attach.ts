@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { constants } from "node:os";
+import { constants, release } from "node:os";
 import { Failure } from "../../../proto/failure.ts";
 import { type Addon, builtFile, loadAddon, type Probes, reasonOf } from "./addon.ts";
 import { namespaceOf, readProc } from "./proc.ts";
@@ -13,6 +13,9 @@ const WAKE_LEVEL = 512 * 1024;
 const OPEN_CALLS = 65_536;
 const INITIAL_PID_NAMESPACE = 0xeffffffc;
 
+/** These return through a new syscall that container runtimes forbid. Linux 6.12.14 and 6.13.3 exempt it. */
+const HARMFUL_URETPROBES = /^6\.(11\.\d+|12\.(\d|1[0-3])|13\.[0-2])(?!\d)/;
+
 const CONTROL_PROGRAMS = ["tick", "read_clock", "follow", "set_policy"];
 const TASK_PROGRAMS = ["on_exit", "on_exec", "on_fork"];
 const SYSCALL_PROGRAMS: Record<Way, string[]> = {
@@ -23,6 +26,12 @@ const SYSCALL_PROGRAMS: Record<Way, string[]> = {
 /** Capture goes on without any of these. */
 const FEATURES = {
   wakes: { programs: ["on_waking"], loss: "calls handed to a thread pool are linked by timing" },
+  goroutines: { programs: ["on_runqput"], loss: "the calls of Go programs are linked by timing" },
+  OpenSSL: {
+    programs: ["on_ssl_read", "on_ssl_read_ex", "on_ssl_write", "on_ssl_write_ex", "on_ssl_return"],
+    loss: "its TLS is not read in the clear",
+  },
+  "Go TLS": { programs: ["on_go_tls_write", "on_go_tls_read"], loss: "it is not read in the clear" },
 } as const;
 export type Feature = keyof typeof FEATURES;
 
@@ -129,6 +138,9 @@ function attachBy(way: Way, scope: Scope, onWarning: (line: string) => void): At
     onWarning(`the kernel refused the probes for ${feature} (${reasonOf(error)}): ${FEATURES[feature].loss}`);
   };
   const probes = loadMost(loadAddon(), scope, way, disable);
+  if (process.arch === "x64" && HARMFUL_URETPROBES.test(release())) {
+    disable("OpenSSL", "on this version a uretprobe can kill a process under seccomp");
+  }
   try {
     if (scope.cgroupDescriptor !== undefined) probes.store("scope_cgroup", 0, scope.cgroupDescriptor);
     for (const program of TASK_PROGRAMS) probes.attachTracepoint(program);

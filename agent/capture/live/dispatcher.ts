@@ -39,8 +39,10 @@ export class Dispatcher {
     moment.thread = event.thread;
     moment.goroutine = traced.isGo ? event.goroutine : 0;
     moment.polls = event.polls;
+    if (kind >= EventKind.Plaintext) return;
     if (kind >= EventKind.Data) {
       traced.active = true;
+      if (kind === EventKind.Accept) traced.hasConnections = true;
       sockets.handle(event, traced, moment);
     } else this.dispatchTask(event, traced);
   }
@@ -61,8 +63,18 @@ export class Dispatcher {
         if (!traced.isGo) this.note(traced, RecordKind.Spawn, event.subject, 0);
         break;
       case EventKind.ThreadExit:
-        this.note(traced, RecordKind.Exit, 0, 0);
+        if (!traced.isGo) this.note(traced, RecordKind.Exit, 0, 0);
         break;
+      case EventKind.Listen:
+        processes.listen(traced);
+        break;
+      case EventKind.GoroutineSpawn:
+      case EventKind.GoroutineWake: {
+        const kind = event.kind === EventKind.GoroutineSpawn ? RecordKind.Spawn : RecordKind.Wake;
+        traced.wakes.woke(this.moment.time);
+        this.note(traced, kind, event.subject, RecordFlag.Goroutine);
+        break;
+      }
       case EventKind.ThreadWake:
         traced.wakes.woke(this.moment.time);
         if (!traced.isGo) this.note(traced, RecordKind.Wake, event.subject, 0);

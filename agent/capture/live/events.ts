@@ -19,6 +19,7 @@ export const EventKind = {
   Close: 16,
   UnixPath: 17,
   Plaintext: 18,
+  ShortPlaintext: 19,
 } as const;
 
 export const EventFlag = { Sent: 1, Server: 2, Udp: 4, Unix: 8, Shared: 16, Filled: 32, Replaced: 64 } as const;

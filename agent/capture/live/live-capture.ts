@@ -10,6 +10,7 @@ import { withDescendants } from "./proc.ts";
 import { Processes } from "./processes.ts";
 import { Scope, type ScopeOptions } from "./scope.ts";
 import { Sockets } from "./sockets.ts";
+import { Uprobes } from "./uprobes/uprobes.ts";
 
 export type { AttachMode, ScopeOptions };
 
@@ -37,6 +38,7 @@ export class LiveCapture {
   private readonly clock = new Clock();
   private readonly event = new EventCursor(BUFFER_BYTES);
   private readonly sockets: Sockets;
+  private readonly uprobes: Uprobes;
   private readonly dispatcher: Dispatcher;
   private readonly timer: NodeJS.Timeout;
   private ticksSent = 0;
@@ -59,18 +61,21 @@ export class LiveCapture {
   private constructor(
     private readonly options: LiveCaptureOptions,
     private readonly scope: Scope,
-    { probes, way }: Attachment,
+    attachment: Attachment,
   ) {
     const { recorder, streams } = options;
     const { clock } = this;
+    const { probes, way } = attachment;
     this.way = way;
     this.probes = probes;
     this.sockets = new Sockets(streams, recorder);
-    const processes = new Processes(probes, clock, recorder);
+    this.uprobes = new Uprobes(attachment, scope.isWholeHost, recorder, options.onWarning);
+    const processes = new Processes(probes, clock, recorder, this.uprobes);
     this.dispatcher = new Dispatcher({ clock, recorder, processes, sockets: this.sockets });
     probes.watch("ring", () => this.read());
     this.clock.set(quickestReading(probes));
     if (scope.pid !== undefined) this.follow(scope.pid);
+    processes.adopt(scope.members());
     this.timer = setInterval(() => this.poll(), TICK_INTERVAL_MS);
   }
 
@@ -104,7 +109,10 @@ export class LiveCapture {
     this.read();
     if (this.stopped) return;
     const now = this.clock.latest;
-    if (this.ticksSent % TICKS_PER_SWEEP === 0) this.sockets.expire(now);
+    if (this.ticksSent % TICKS_PER_SWEEP === 0) {
+      this.sockets.expire(now);
+      this.uprobes.sweep();
+    }
     this.options.streams.expire(now);
     this.options.recorder.flush(now);
   }

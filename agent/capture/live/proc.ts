@@ -31,6 +31,11 @@ export function allPids(): number[] {
   return readdirSync("/proc").map(Number).filter(Number.isInteger);
 }
 
+export function holdsSocket(pid: number): boolean {
+  const descriptors = attempt(() => readdirSync(`/proc/${pid}/fd`)) ?? [];
+  return descriptors.some((name) => Number(name) > 2 && readProcLink(pid, `fd/${name}`).startsWith("socket:"));
+}
+
 /** Parents come before their children. */
 export function withDescendants(root: number): number[] {
   const children = new Map<number | undefined, number[]>();

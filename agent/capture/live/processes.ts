@@ -6,12 +6,15 @@ import type { Probes } from "./addon.ts";
 import type { Clock } from "./clock.ts";
 import { type EventCursor, EventFlag, Policy, ProbeLimit } from "./events.ts";
 import { groupName } from "./group-name.ts";
-import { attempt, readProc, readProcLink } from "./proc.ts";
+import { attempt, holdsSocket, readProc, readProcLink } from "./proc.ts";
 import { programName, scriptOf } from "./program-name.ts";
+import type { Uprobes } from "./uprobes/uprobes.ts";
 import { WakeNeed } from "./wake-need.ts";
 
 const PROCESS_LIMIT = 32_768;
 const NAME_LENGTH = 100;
+/** Microseconds. */
+const INSPECTION_INTERVAL = 5_000_000;
 
 export interface TracedProcess {
   identity: Process;
@@ -19,11 +22,17 @@ export interface TracedProcess {
   group?: string;
   /** It has used a socket, or descends from a process that had. Until then, what it starts belongs to no request. */
   active: boolean;
+  listens: boolean;
+  hasConnections: boolean;
   /** Another Pathloom process: tracing it would trace our own records. */
   ignored: boolean;
   /** Its contexts are goroutines. */
   isGo: boolean;
   wakes: WakeNeed;
+  /** It has uprobes on a TLS library. */
+  readsTls: boolean;
+  /** When its libraries were last looked at; 0 if never. */
+  inspectedAt: number;
 }
 
 function splitCommandLine(text: string): string[] {
@@ -46,6 +55,7 @@ export class Processes {
     private readonly probes: Probes,
     private readonly clock: Clock,
     private readonly recorder: Recorder,
+    private readonly uprobes: Uprobes,
   ) {}
 
   get(pid: number): TracedProcess | undefined {
@@ -73,11 +83,16 @@ export class Processes {
 
     const traced = former ?? this.add({ pid, startTime, service: "" });
     traced.identity = { pid, startTime, service: name.replace(/\p{C}/gu, "?").slice(0, NAME_LENGTH) };
-    traced.isGo = false;
-    traced.wakes = this.wakeNeed(pid);
+    if (event.flags & EventFlag.Replaced) this.uprobes.release(pid);
+    traced.isGo = this.uprobes.runsGo(pid);
+    traced.wakes = this.wakeNeed(pid, traced.isGo);
+    traced.readsTls = false;
+    traced.inspectedAt = 0;
     traced.ignored = isPathloom(commandLine, folder);
     traced.group = group;
     if (traced.ignored) this.probes.run("set_policy", pid, Policy.Ignore);
+    else if (traced.isGo) this.probes.run("set_policy", pid, Policy.NoWakes);
+    if (traced.ignored) this.uprobes.release(pid);
     return traced;
   }
 
@@ -87,14 +102,46 @@ export class Processes {
     const child = this.add({ pid: event.subject, startTime, service: parent.identity.service });
     child.active = parent.active;
     child.group = parent.group;
+    child.readsTls = parent.readsTls && this.uprobes.coverEveryProcess;
+    // A server's workers. Where they come and go with each request, it is enough to look at those that speak TLS.
+    if (parent.listens && !parent.hasConnections) this.inspect(child);
     return child;
   }
 
+  /** Probes the servers that are already running, ahead of their next request. */
+  adopt(pids: number[]): void {
+    this.uprobes.unhurried(() => {
+      for (const pid of pids.filter(holdsSocket)) {
+        this.uprobes.watchGoroutines(pid);
+        this.uprobes.watchTls(pid);
+      }
+    });
+  }
+
+  listen(traced: TracedProcess): void {
+    if (traced.isGo && !traced.listens) this.uprobes.watchGoroutines(traced.identity.pid);
+    if (!traced.listens) traced.inspectedAt = 0;
+    traced.listens = true;
+    this.inspect(traced);
+  }
+
+  /** Looks for TLS libraries, which a process can load at any time. */
+  inspect(traced: TracedProcess): void {
+    const now = this.clock.latest;
+    if (traced.readsTls || now - traced.inspectedAt < INSPECTION_INTERVAL) return;
+    traced.inspectedAt = now;
+    traced.readsTls = this.uprobes.watchTls(traced.identity.pid);
+  }
+
   remove(pid: number): void {
+    this.uprobes.release(pid);
     this.byPid.delete(pid);
   }
 
-  private wakeNeed(pid: number): WakeNeed {
+  private wakeNeed(pid: number, isGo: boolean): WakeNeed {
+    const { uprobes } = this;
+    if (isGo)
+      return new WakeNeed((enabled) => (enabled ? uprobes.watchGoroutines(pid) : uprobes.unwatchGoroutines(pid)));
     return new WakeNeed((enabled) => this.probes.run("set_policy", pid, enabled ? 0 : Policy.NoWakes));
   }
 
@@ -103,7 +150,17 @@ export class Processes {
       // Only lost exits get here, as the kernel's own table has the same limit.
       for (const pid of this.byPid.keys()) if (readProc(pid, "comm") === "") this.byPid.delete(pid);
     }
-    const traced = { identity, active: false, ignored: false, isGo: false, wakes: this.wakeNeed(identity.pid) };
+    const traced = {
+      identity,
+      active: false,
+      ignored: false,
+      isGo: false,
+      wakes: this.wakeNeed(identity.pid, false),
+      readsTls: false,
+      inspectedAt: 0,
+      listens: false,
+      hasConnections: false,
+    };
     if (this.byPid.size < PROCESS_LIMIT) this.byPid.set(identity.pid, traced);
     else this.recorder.drop("process limit", 1);
     return traced;

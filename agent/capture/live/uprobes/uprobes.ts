@@ -1,0 +1,127 @@
+import type { Recorder } from "../../../streams/recorder.ts";
+import { reasonOf } from "../addon.ts";
+import type { Attachment } from "../attach.ts";
+import { readProcLink } from "../proc.ts";
+import { Binaries, type Binary } from "./binaries.ts";
+import type { Sites } from "./sites.ts";
+
+type UprobeFeature = keyof Sites;
+
+/** Each takes two descriptors. */
+const LINK_LIMIT = 2048;
+/** Attaching stalls the agent, so a storm of short-lived processes gets only so many attachments. */
+const BURST = 64;
+const REFILL_PER_SWEEP = 10;
+const WARNING_LIMIT = 10;
+const EVERY_PROCESS = -1;
+
+/**
+ * Keeps uprobes on the processes that need them. A uprobe traps whoever runs its instruction, so within a scope each
+ * is tied to one process. On the whole host, TLS libraries are probed once for all, which short-lived clients need.
+ */
+export class Uprobes {
+  /** Links by pid, and then by feature and file. */
+  private readonly attached = new Map<number, Map<string, number[]>>();
+  private readonly binaries = new Binaries((pid, reason) => {
+    this.warn(`process ${pid} is a Go program, but ${reason}: its calls are linked by timing and its TLS is not read`);
+  });
+  private linkCount = 0;
+  private allowance = BURST;
+  private warnings = 0;
+
+  constructor(
+    private readonly attachment: Attachment,
+    readonly coverEveryProcess: boolean,
+    private readonly recorder: Recorder,
+    private readonly onWarning: (line: string) => void,
+  ) {}
+
+  /** Whether it is a Go program that keeps its goroutine where the probes look. */
+  runsGo(pid: number): boolean {
+    return this.binaries.withProgram(pid, (binary) => binary.isGo() && binary.sites().goroutines.length > 0) ?? false;
+  }
+
+  watchGoroutines(pid: number): void {
+    this.binaries.withProgram(pid, (binary) => binary.isGo() && this.attach("goroutines", binary, pid));
+  }
+
+  unwatchGoroutines(pid: number): void {
+    this.release(pid, "goroutines");
+  }
+
+  /** Returns whether any of the process's TLS is now read in the clear. */
+  watchTls(pid: number): boolean {
+    const target = this.coverEveryProcess ? EVERY_PROCESS : pid;
+    let watched = false;
+    const watch = (binary: Binary): void => {
+      if (this.attach(binary.isGo() ? "Go TLS" : "OpenSSL", binary, target)) watched = true;
+    };
+    this.binaries.withProgram(pid, watch);
+    this.binaries.withTlsLibraries(pid, watch);
+    return watched;
+  }
+
+  /** Detaches a process's probes: all, or one feature's. */
+  release(pid: number, feature: UprobeFeature | "" = ""): void {
+    const groups = this.attached.get(pid);
+    for (const [key, links] of groups ?? []) {
+      if (!key.startsWith(feature)) continue;
+      this.detach(links);
+      groups?.delete(key);
+    }
+    if (groups?.size === 0) this.attached.delete(pid);
+  }
+
+  /** A process that never used a socket ends without an event. */
+  sweep(): void {
+    this.allowance = Math.min(BURST, this.allowance + REFILL_PER_SWEEP);
+    for (const pid of this.attached.keys()) {
+      if (pid !== EVERY_PROCESS && readProcLink(pid, "exe") === "") this.release(pid);
+    }
+  }
+
+  /** For the processes that are there at the start, however many. */
+  unhurried(action: () => void): void {
+    this.allowance = Number.POSITIVE_INFINITY;
+    action();
+    this.allowance = BURST;
+  }
+
+  private attach(feature: UprobeFeature, binary: Binary, pid: number): boolean {
+    const key = `${feature} ${binary.identity}`;
+    const groups = this.attached.get(pid) ?? new Map<string, number[]>();
+    const existing = groups.get(key);
+    if (existing) return existing.length > 0;
+    const sites = this.attachment.features.has(feature) ? binary.sites()[feature] : [];
+    if (sites.length === 0) return false;
+    if (this.allowance < 1 || this.linkCount + sites.length > LINK_LIMIT) {
+      this.recorder.drop("uprobe limit", 1);
+      return false;
+    }
+
+    this.allowance--;
+    const links: number[] = [];
+    this.attached.set(pid, groups.set(key, links));
+    try {
+      for (const { program, offset, onReturn = false } of sites) {
+        links.push(this.attachment.probes.attachUprobe(program, binary.path, offset, pid, onReturn));
+        this.linkCount++;
+      }
+    } catch (error) {
+      this.detach(links.splice(0));
+      const hasEnded = pid !== EVERY_PROCESS && readProcLink(pid, "exe") === "";
+      if (!hasEnded)
+        this.warn(`the uprobes for ${feature} did not attach (${reasonOf(error)}); capture goes on without`);
+    }
+    return links.length > 0;
+  }
+
+  private detach(links: number[]): void {
+    for (const link of links) this.attachment.probes.detach(link);
+    this.linkCount -= links.length;
+  }
+
+  private warn(line: string): void {
+    if (this.warnings++ < WARNING_LIMIT) this.onWarning(line);
+  }
+}
