@@ -69,7 +69,7 @@ export class Linker implements RunSink {
     }
     const ticket: Ticket = { position, waiting: 0 };
     this.again = again;
-    this.due = run.add(batch, ticket) || this.due;
+    this.due = run.add(batch, ticket, receivedAt) || this.due;
     if (ticket.waiting > 0) this.tickets.push(ticket);
     this.nextPosition = position + 1;
     if (batch.last) this.close(batch.run);

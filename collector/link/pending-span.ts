@@ -111,6 +111,11 @@ export class PendingSpan {
     return (this.flags & RecordFlag.OneWay) !== 0;
   }
 
+  /** A delivered message: its work follows it, for a time that nothing marks. */
+  get openEnded(): boolean {
+    return this.oneWay && (this.flags & RecordFlag.Pushed) !== 0;
+  }
+
   /** Makes the link, unless a limit forbids it. */
   adopt(child: PendingSpan, rule: Rule, confidence: number): boolean {
     let depth = 0;

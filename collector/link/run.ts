@@ -2,6 +2,7 @@ import type { Batch } from "../../proto/records.ts";
 import type { Actor } from "./actors.ts";
 import { Arbiter } from "./arbiter/arbiter.ts";
 import type { Context } from "./context.ts";
+import { Homes } from "./homes.ts";
 import type { Clock, PendingSpan, Ticket } from "./pending-span.ts";
 import { SpanReader, type SpanSink } from "./span-reader.ts";
 
@@ -11,9 +12,9 @@ const ROUND = 0.4 * SECOND;
 const HOLD = 0.4 * SECOND;
 /** An arbiter that is still learning waits longer, so that the first requests gain from what follows them. */
 const YOUNG_HOLD = 1.4 * SECOND;
-/** Nobody waits for a capture's paths, so it is solved in long windows. */
-const CAPTURE_ROUND = 120 * SECOND;
+const PIPE_ROUND = 2 * SECOND;
 const CAPTURE_HOLD = SECOND;
+/** A capture file's rounds go by this alone, so that a sparse one is learned as a whole. */
 const SPANS_PER_ROUND = 40_000;
 /** An exchange that is open for longer becomes an unfinished span. */
 const MAX_OPEN_TIME = 900 * SECOND;
@@ -42,8 +43,10 @@ export class Run implements SpanSink {
   readonly capture: boolean;
   private readonly reader: SpanReader;
   private readonly arbiters = new Map<string, Arbiter>();
+  private readonly homes = new Homes();
   private sequence = 0;
   private lastRound = Number.NEGATIVE_INFINITY;
+  private lastRoundAt = 0;
   private sinceRound = 0;
   private undecided = 0;
   private ended = false;
@@ -59,7 +62,7 @@ export class Run implements SpanSink {
   }
 
   /** True if there was a round. */
-  add(batch: Batch, ticket: Ticket): boolean {
+  add(batch: Batch, ticket: Ticket, receivedAt: number): boolean {
     const { clock } = this;
     if (this.sequence > 0 && batch.sequence > this.sequence + 1) {
       // The replies of what was open may have been in the missing batches.
@@ -70,9 +73,14 @@ export class Run implements SpanSink {
     this.reader.read(batch, ticket);
     clock.watermark = Math.max(clock.watermark, batch.watermark);
     if (this.lastRound <= 0) this.lastRound = clock.watermark;
-    const due = clock.watermark - this.lastRound >= (this.capture ? CAPTURE_ROUND : ROUND);
+    this.lastRoundAt ||= receivedAt;
+    const elapsed = clock.watermark - this.lastRound;
+    const waited = receivedAt - this.lastRoundAt;
+    // A capture whose time passes no faster than the collector's is being piped in as it is made.
+    const due = this.capture ? waited >= PIPE_ROUND && Math.abs(elapsed / waited - 1) < 0.5 : elapsed >= ROUND;
     if (!due && this.sinceRound < SPANS_PER_ROUND) return false;
     this.reader.giveUp(clock.watermark - MAX_OPEN_TIME, clock.watermark);
+    this.lastRoundAt = receivedAt;
     this.round(true);
     return true;
   }
@@ -93,6 +101,14 @@ export class Run implements SpanSink {
     this.sinceRound++;
     this.undecided++;
     this.sink.begin(span);
+    if (home && this.capture && !this.options.onlyRule) {
+      if (span.isCall) this.homes.addCall(span, home);
+      else {
+        this.homes.addServer(home);
+        this.arbiterOf(home).add(home.arena, span);
+      }
+      return;
+    }
     if (home && this.options.onlyRule) {
       if (span.isCall && !context?.request?.stored) context?.request?.adopt(span, "thread", 1);
     } else if (home) {
@@ -126,6 +142,7 @@ export class Run implements SpanSink {
     const crowded = this.undecided > MAX_UNDECIDED;
     if (crowded) this.sink.drop("undecided spans");
     const decide = (span: PendingSpan): void => this.decide(span);
+    this.homes.assign((call, home) => (home ? this.arbiterOf(home).add(home.arena, call) : decide(call)));
     for (const [key, arbiter] of this.arbiters) {
       const hold = this.capture ? CAPTURE_HOLD : arbiter.young ? YOUNG_HOLD : HOLD;
       const cutoff = this.ended || crowded ? Number.MAX_VALUE : patient ? now - hold : now;

@@ -120,7 +120,7 @@ export class SpanReader {
     call.adopt(request, "tcp", 1);
     this.keepOpen(columns.subject[row], call);
 
-    const home = isDelivery(call) ? undefined : caller.homeAt(call.start);
+    const home = isDelivery(call) ? undefined : caller;
     if (home) call.act = new Act();
     this.sink.begin(call, home, undefined);
     callee.serves = true;

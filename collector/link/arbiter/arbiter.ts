@@ -4,17 +4,21 @@ import type { PendingSpan } from "../pending-span.ts";
 import { closedShare, QueueRule } from "../rules/queue.ts";
 import { proposeByValue } from "../rules/token.ts";
 import { markScheduled } from "./labels.ts";
-import type { Lattice } from "./lattice.ts";
+import { Lessons, learnCall } from "./lessons.ts";
 import { Model } from "./model.ts";
-import { learnCall, learnRequest, solve } from "./solve.ts";
+import { claimOf } from "./sampler.ts";
+import { solve } from "./solve.ts";
 import { AFTERTHOUGHT_CONFIDENCE, afterthought, ruleFor, ruleOf, runnersUp } from "./verdict.ts";
-import { type Claim, type Member, Window } from "./window.ts";
+import { type Member, Window } from "./window.ts";
 
 /** A kind of call counts as new until the model has learned from this many. */
 const FAMILIAR = 400;
 /** While calls are new, the solver goes over this many of them this often before it decides any. */
 const TRAINING_CALLS = 1500;
 const TRAINING_ROUNDS = 8;
+const SAMPLES = 4;
+const SETTLING_SWEEPS = 3;
+const FINAL_SWEEPS = 64;
 /** Every so many rounds, this many calls go to the solver however sure the rules are of them. */
 const AUDIT_INTERVAL = 16;
 const AUDITED_CALLS = 128;
@@ -95,13 +99,28 @@ export class Arbiter {
     const solved = arenas.map(({ requests, calls }) => {
       const window = new Window(model, requests, calls, round.now);
       window.pin(training ? TRAINING_CALLS / arenas.length : audit ? AUDITED_CALLS / arenas.length : 0);
-      if (window.free.length === 0) return { window, lattices: [] };
+      if (window.free.length === 0) return { window, teach: undefined };
       window.prepare();
-      return { window, lattices: solve(model, window) };
+      return { window, teach: this.study(window, FINAL_SWEEPS, round.cutoff, true) };
     });
     model.ledger.open(false);
-    for (const { window, lattices } of solved) this.decide(window, lattices, round);
+    for (const { window, teach } of solved) {
+      teach?.(model);
+      this.decide(window, round);
+    }
     model.ledger.open(false);
+  }
+
+  /** Solves a window, and returns what its requests that ended by `end` have to teach. */
+  private study(window: Window, sweeps: number, end: number, concludes: boolean): (model: Model) => void {
+    const sampler = solve(this.model, window);
+    const lessons = new Lessons(sampler);
+    for (let sweep = 0; sweep < SETTLING_SWEEPS; sweep++) sampler.sweep(false);
+    sampler.measure(sweeps, (sweep) => {
+      if (sweep % Math.ceil(sweeps / SAMPLES) === 0) lessons.note();
+    });
+    if (concludes) sampler.conclude();
+    return lessons.review(({ span }) => span.end <= end);
   }
 
   private isNovel(arenas: readonly Arena[]): boolean {
@@ -139,10 +158,10 @@ export class Arbiter {
       return { window, end };
     });
     for (let trial = 0; trial < TRAINING_ROUNDS; trial++) {
-      const solved = windows.map(({ window }) => solve(model, window));
+      const solved = windows.map(({ window, end }) => this.study(window, SAMPLES, end, false));
       model.ledger.open(true);
       windows.forEach(({ window, end }, at) => {
-        for (const lattice of solved[at]) if (lattice.request.span.end <= end) learnRequest(model, lattice);
+        solved[at](model);
         for (const call of window.free) if (this.isInformative(call, end)) learnCall(model, call);
       });
     }
@@ -157,38 +176,31 @@ export class Arbiter {
     return call.claims.reduce((sum, claim) => sum + (claim.request.span.end > time ? claim.probability : 0), 0);
   }
 
-  private decide(window: Window, lattices: readonly Lattice[], round: Round): void {
-    const winners = window.calls.map((call) => {
-      let best: Claim | undefined;
-      for (const claim of call.claims) if (claim.bid > (best?.bid ?? call.background)) best = claim;
-      return best;
-    });
+  private decide(window: Window, round: Round): void {
     const ripe = window.requests.map(({ span }) => span.end <= round.cutoff);
     for (const call of window.calls) {
-      const owner = call.pin ?? winners[call.index]?.request;
+      const owner = call.pin ?? call.owner;
       // The work that a one-way message causes is over only when its calls are.
-      if (owner?.span.oneWay && call.span.end > round.cutoff && call.span.start > round.overdue) {
+      if (owner?.span.openEnded && call.span.end > round.cutoff && call.span.start > round.overdue) {
         ripe[owner.index] = false;
       }
     }
-    for (const lattice of lattices) if (ripe[lattice.request.index]) learnRequest(this.model, lattice);
 
     const decided: PendingSpan[] = [];
     for (const call of window.calls) {
-      const winner = winners[call.index];
-      const owner = call.pin ?? winner?.request;
+      const owner = call.pin ?? call.owner;
       const due = owner
         ? ripe[owner.index]
         : call.span.end <= round.cutoff && this.chanceAfter(call, round.cutoff) < WORTH_WAITING;
       if (!due && call.span.start > round.overdue) continue;
-      this.link(call, winner);
+      this.link(call);
       decided.push(call.span);
     }
     for (const span of decided) round.decide(span);
     for (const { span, index } of window.requests) if (ripe[index]) round.decide(span);
   }
 
-  private link(call: Member, winner: Claim | undefined): void {
+  private link(call: Member): void {
     const adopt = (request: PendingSpan, rule: Rule, confidence: number): boolean => {
       // A capture shows only the caller's address.
       if (request.site.pid === 0) call.span.site = request.site;
@@ -198,6 +210,7 @@ export class Arbiter {
       adopt(call.pin.span, ruleOf(call.pinProposal, call.span), call.pinProposal.trust);
       return;
     }
+    const winner = call.owner && claimOf(call, call.owner);
     const late = winner ? undefined : afterthought(call);
     if (late) {
       adopt(late.request, late.rule, AFTERTHOUGHT_CONFIDENCE);

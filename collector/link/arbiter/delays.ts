@@ -20,7 +20,7 @@ const PRIOR = ((): Float64Array => {
 })();
 
 /** How many observations the wider distribution counts as. */
-const PRIOR_WEIGHT = 4;
+const PRIOR_WEIGHT = 12;
 /** A bucket's observations are spread over the neighbours that together hold about this many. */
 const NEIGHBOURS = 12;
 const MAX_SPREAD = 12;

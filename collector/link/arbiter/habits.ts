@@ -39,21 +39,17 @@ export interface Progress {
   readonly last: Label | undefined;
   /** The sum of the hashes of its calls' labels: the same in any order. */
   readonly shape: number;
+  readonly count: number;
 }
 
-/** The habits that bear on one state of progress, from the general to the particular. */
-export interface Outlook {
-  readonly first: boolean;
-  readonly ofRequest: Habit | undefined;
-  readonly ofLast: Habit | undefined;
-  readonly ofShape: Habit | undefined;
+/** Counts of calls from this on are alike. */
+const MANY = 3;
+
+function lastKey({ request, last, count }: Progress): number {
+  return (request.id * 256 + (last ? last.id + 1 : 0)) * (MANY + 1) + Math.min(count, MANY);
 }
 
-function lastKey({ request, last }: Progress): number {
-  return request.id * 256 + (last ? last.id + 1 : 0);
-}
-
-function shapeKey(progress: Progress): number {
+export function shapeKey(progress: Progress): number {
   return (progress.shape + Math.imul(lastKey(progress), 0x9e3779b1)) >> 1;
 }
 
@@ -61,32 +57,31 @@ function shapeKey(progress: Progress): number {
 export class Habits {
   private readonly byRequest = new Map<number, Habit>();
   private readonly byLast = new Map<number, Habit>();
+  /** Whatever the request, and in whatever order its calls came. */
+  private readonly byCalls = new Map<number, Habit>();
   private readonly byShape = new Map<number, Habit>();
-  /** For each mode and the reply, of a first step and of a later one. */
+  /** For each mode and the reply, by the count of calls so far. */
   private readonly pooled: Delays[];
   private delayCount = 0;
 
   constructor(private readonly ledger: Ledger) {
-    this.pooled = Array.from({ length: 10 }, () => new Delays(ledger, undefined));
+    this.pooled = Array.from({ length: 5 * (MANY + 1) }, () => new Delays(ledger, undefined));
   }
 
-  outlook(progress: Progress): Outlook {
-    return {
-      first: !progress.last,
-      ofRequest: this.byRequest.get(progress.request.id),
-      ofLast: this.byLast.get(lastKey(progress)),
-      ofShape: progress.last && this.byShape.get(shapeKey(progress)),
-    };
+  /** The chance of a step: the particular habits where they are known, falling back on the general ones. */
+  chance(progress: Progress, step: number, prior: number): number {
+    const habits = [
+      this.byRequest.get(progress.request.id),
+      this.byLast.get(lastKey(progress)),
+      progress.last && this.byCalls.get(progress.shape >> 1),
+      progress.last && this.byShape.get(shapeKey(progress)),
+    ];
+    return habits.reduce((chance, habit) => habit?.steps.share(step, chance, PRIOR_WEIGHT) ?? chance, prior);
   }
 
-  chance({ ofRequest, ofLast, ofShape }: Outlook, step: number, prior: number): number {
-    let chance = ofRequest ? ofRequest.steps.share(step, prior, PRIOR_WEIGHT) : prior;
-    if (ofLast) chance = ofLast.steps.share(step, chance, PRIOR_WEIGHT);
-    return ofShape ? ofShape.steps.share(step, chance, PRIOR_WEIGHT) : chance;
-  }
-
-  densities(outlook: Outlook, step: number): Float64Array {
-    return (outlook.ofLast?.delays.get(step) ?? this.pooledDelays(outlook.first, step)).densities();
+  densities(progress: Progress, step: number): Float64Array {
+    const own = this.byLast.get(lastKey(progress))?.delays.get(step);
+    return (own ?? this.pooledDelays(progress, step)).densities();
   }
 
   /** `delay` is undefined where the step has no time, as the end of a one-way message's work has none. */
@@ -94,12 +89,15 @@ export class Habits {
     const ofLast = this.habit(this.byLast, lastKey(progress), weight);
     ofLast?.steps.add(this.ledger, step, weight);
     this.habit(this.byRequest, progress.request.id, weight)?.steps.add(this.ledger, step, weight);
-    if (progress.last) this.habit(this.byShape, shapeKey(progress), weight)?.steps.add(this.ledger, step, weight);
+    if (progress.last) {
+      this.habit(this.byCalls, progress.shape >> 1, weight)?.steps.add(this.ledger, step, weight);
+      this.habit(this.byShape, shapeKey(progress), weight)?.steps.add(this.ledger, step, weight);
+    }
     if (delay === undefined) return;
 
     let delays = ofLast?.delays.get(step);
     if (!delays) {
-      delays = this.pooledDelays(!progress.last, step);
+      delays = this.pooledDelays(progress, step);
       if (ofLast && this.delayCount < MAX_DELAYS && ofLast.steps.count(step) >= 0.5) {
         this.delayCount++;
         delays = new Delays(this.ledger, delays);
@@ -109,8 +107,8 @@ export class Habits {
     delays.add(delay, weight);
   }
 
-  private pooledDelays(first: boolean, step: number): Delays {
-    return this.pooled[(first ? 5 : 0) + (step === REPLY ? 4 : (step - 1) & 3)];
+  private pooledDelays({ count }: Progress, step: number): Delays {
+    return this.pooled[5 * Math.min(count, MANY) + (step === REPLY ? 4 : (step - 1) & 3)];
   }
 
   private habit(table: Map<number, Habit>, key: number, weight: number): Habit | undefined {

@@ -1,4 +1,4 @@
-import { type Arc, State, type Steps } from "./steps.ts";
+import type { Outlook, Standing, Steps } from "./steps.ts";
 import { Claim, type Member, type Window } from "./window.ts";
 
 /** States kept at each count of calls. */
@@ -12,6 +12,29 @@ const FOLLOWED_CALLS = 4;
 const NEGLIGIBLE = 1e-5;
 /** A call that the reply leads back to is kept though its own step looks unlikely. */
 const HINT_BONUS = 1e4;
+
+/** A standing as a node of a lattice. */
+class State implements Standing {
+  readonly arcs: { readonly from: State; readonly weight: number }[] = [];
+  /** The likeliest state before it. */
+  previous: State | undefined = undefined;
+  claim: Claim | undefined = undefined;
+  /** The weight of the step to the reply. */
+  reply = 0;
+  forward = 0;
+  backward = 0;
+  strongest = 0;
+  /** The next state of its level with the same call. */
+  twin: State | undefined = undefined;
+
+  constructor(
+    readonly outlook: Outlook,
+    readonly call: Member | undefined,
+    readonly awaited: Member | undefined,
+    /** How many of the request's pinned calls it has passed. */
+    readonly pins: number,
+  ) {}
+}
 
 /** The index of the first call that starts at `time` or later. */
 function firstFrom(calls: readonly Member[], time: number): number {
@@ -58,7 +81,7 @@ export class Lattice {
       let ends = 0;
       for (const state of levels[depth]) {
         state.forward /= norms[depth];
-        ends += state.forward * (state.reply?.weight ?? 0);
+        ends += state.forward * state.reply;
       }
       logScale += Math.log(norms[depth]);
       logScales.push(logScale);
@@ -69,37 +92,14 @@ export class Lattice {
 
     for (let depth = 0; depth < levels.length; depth++) {
       const scale = Math.exp(Math.min(logScales[depth] - logTotal, 600));
-      this.replyScales[depth] = scale;
-      for (const state of levels[depth]) state.backward = (state.reply?.weight ?? 0) * scale;
+      for (const state of levels[depth]) state.backward = state.reply * scale;
     }
     for (const claim of this.claims) claim.probability = 0;
     for (let depth = levels.length - 1; depth > 0; depth--) {
       for (const state of levels[depth]) {
         if (state.claim) state.claim.probability += state.forward * state.backward;
-        const onward = this.onward(state, depth);
+        const onward = (state.backward * (state.claim?.price ?? 1)) / norms[depth];
         for (const arc of state.arcs) arc.from.backward += arc.weight * onward;
-      }
-    }
-  }
-
-  private readonly replyScales: number[] = [];
-
-  private onward(state: State, depth: number): number {
-    return (state.backward * (state.claim?.price ?? 1)) / this.norms[depth];
-  }
-
-  /** Visits the steps with their probabilities as last weighed. `to` is undefined for the reply. */
-  forEachStep(least: number, visit: (arc: Arc, to: State | undefined, probability: number) => void): void {
-    for (let depth = 0; depth < this.levels.length; depth++) {
-      for (const state of this.levels[depth]) {
-        if (state.forward * state.backward < least) continue;
-        const onward = this.onward(state, depth);
-        for (const arc of state.arcs) {
-          const probability = arc.from.forward * arc.weight * onward;
-          if (probability >= least) visit(arc, state, probability);
-        }
-        const ending = state.forward * (state.reply?.weight ?? 0) * this.replyScales[depth];
-        if (state.reply && ending >= least) visit(state.reply, undefined, ending);
       }
     }
   }
@@ -118,7 +118,10 @@ export class Lattice {
     }
     const claims = this.claims.filter((claim) => claim.probability > NEGLIGIBLE * 0.1);
     this.claims.length = 0;
-    for (const claim of claims) this.claims.push(claim);
+    for (const claim of claims) {
+      claim.appeal = claim.probability;
+      this.claims.push(claim);
+    }
   }
 }
 
@@ -146,7 +149,7 @@ export class LatticeBuilder {
   concerns(request: Member): boolean {
     const first = this.window.free[firstFrom(this.window.free, request.span.start)];
     if (!first) return false;
-    if (first.span.start <= request.span.end || request.span.oneWay || request.followers) return true;
+    if (first.span.start <= request.span.end || request.span.openEnded || request.followers) return true;
     return request.pinned?.some((call) => call.followers) ?? false;
   }
 
@@ -155,7 +158,7 @@ export class LatticeBuilder {
     const pins = request.pinned?.length ?? 0;
     const { calls } = this.window;
     request.rate = calls[Math.min(firstFrom(calls, request.span.end), calls.length - 1)].rate;
-    let level = [new State(request.label, undefined, undefined, 0, 0)];
+    let level = [new State(this.steps.start(request), undefined, undefined, 0)];
     level[0].forward = 1;
     /** The likeliest whole sequence so far, on the scale of the current level. */
     let complete = 0;
@@ -165,8 +168,8 @@ export class LatticeBuilder {
       this.best = 0;
       for (const state of level) {
         if (state.pins === pins) {
-          state.reply = this.arc(state, this.steps.weighReply(request, state));
-          complete = Math.max(complete, state.forward * state.reply.weight);
+          state.reply = this.steps.weighReply(request, state);
+          complete = Math.max(complete, state.forward * state.reply);
         }
         this.expand(request, state);
       }
@@ -201,7 +204,7 @@ export class LatticeBuilder {
       this.statesOf[call.index] = undefined;
       state.strongest = state.forward * (call.pin || request.hinted?.includes(call) ? HINT_BONUS : 1);
     }
-    const least = Math.max(this.best, complete * 0.01) * NEGLIGIBLE;
+    const least = Math.max(this.best, complete * (request.span.openEnded ? 1000 : 0.01)) * NEGLIGIBLE;
     const level = this.next.filter((state) => state.strongest > least || state.call?.pin);
     level.sort((a, b) => b.strongest - a.strongest);
     if (level.length > BEAM) level.length = BEAM;
@@ -247,7 +250,7 @@ export class LatticeBuilder {
   private scan(request: Member, state: State, from: number, until: number, before: number): void {
     const { free } = this.window;
     const after = state.call?.index ?? -1;
-    const end = request.span.oneWay ? until : Math.min(until, request.span.end + 1);
+    const end = request.span.openEnded ? until : Math.min(until, request.span.end + 1);
     const first = firstFrom(free, from);
     for (let at = first; at < free.length && at < first + SCAN; at++) {
       const call = free[at];
@@ -264,27 +267,21 @@ export class LatticeBuilder {
     if (weight === 0 || (!wanted && forward < this.best * NEGLIGIBLE)) return;
     if (!call.pin) this.best = Math.max(this.best, forward);
 
-    const longer = this.steps.awaits && (!from.awaited || call.span.end > from.awaited.span.end);
-    const awaited = longer ? call : from.awaited;
-    const shape = (from.shape + call.label.hash) | 0;
+    const { awaited } = this.steps;
+    const outlook = this.steps.after(from.outlook, call);
     let state = this.statesOf[call.index];
-    while (state && (state.awaited !== awaited || state.shape !== shape)) state = state.twin;
+    while (state && (state.awaited !== awaited || state.outlook !== outlook)) state = state.twin;
     if (!state) {
-      state = new State(request.label, call, awaited, shape, from.pins + (call.pin ? 1 : 0));
+      state = new State(outlook, call, awaited, from.pins + (call.pin ? 1 : 0));
       state.twin = this.statesOf[call.index];
       this.statesOf[call.index] = state;
       this.next.push(state);
     }
-    state.arcs.push(this.arc(from, weight));
+    state.arcs.push({ from, weight });
     state.forward += forward;
     if (forward >= state.strongest) {
       state.strongest = forward;
       state.previous = from;
     }
-  }
-
-  private arc(from: State, weight: number): Arc {
-    const { step, delay, held } = this.steps;
-    return { from, weight, step, delay, held };
   }
 }

@@ -1,5 +1,6 @@
 import { Habits } from "./habits.ts";
 import { Labels } from "./labels.ts";
+import { Overtaking } from "./overtaking.ts";
 import { Ledger } from "./tally.ts";
 import { Trust } from "./trust.ts";
 
@@ -9,5 +10,6 @@ export class Model {
   readonly requestLabels = new Labels();
   readonly callLabels = new Labels();
   readonly habits = new Habits(this.ledger);
+  readonly overtaking = new Overtaking(this.ledger);
   readonly trust = new Trust(this.ledger);
 }

@@ -1,7 +1,8 @@
 import { bucketOf } from "./delays.ts";
-import { type Habits, MODE_PRIORS, Mode, type Outlook, type Progress, REPLY, stepOf } from "./habits.ts";
+import { type Habits, MODE_PRIORS, Mode, type Progress, REPLY, shapeKey, stepOf } from "./habits.ts";
 import type { Label } from "./labels.ts";
-import type { Claim, Member, Window } from "./window.ts";
+import type { Wait } from "./overtaking.ts";
+import type { Member, Window } from "./window.ts";
 
 /** Where rules have something to say, timing alone weighs no more than this: a quiet service makes any delay look apt. */
 const TIMING_CAP = 8;
@@ -10,41 +11,27 @@ const MAX_LOOK_BACK = 12;
 /** On a shared address, a request is hardly ever made by the server that it goes to. */
 const SELF_CALL = 0.002;
 
-/** A way for a request to have come so far: which call it made last, and which it waits for longest. */
-export class State implements Progress {
-  readonly last: Label | undefined;
-  readonly arcs: Arc[] = [];
-  /** The likeliest state before it. */
-  previous: State | undefined = undefined;
-  outlook: Outlook | undefined = undefined;
-  claim: Claim | undefined = undefined;
-  /** The step to the reply. */
-  reply: Arc | undefined = undefined;
-  forward = 0;
-  backward = 0;
-  strongest = 0;
-  /** The next state of its level with the same call. */
-  twin: State | undefined = undefined;
+/** A state of progress, with what the habits say of it. It is valid while the model does not change. */
+export class Outlook implements Progress {
+  /** By label of the next call. */
+  readonly following: (Outlook | undefined)[] = [];
+  /** By step. */
+  readonly prospects: ({ chance: number; densities: Float64Array } | undefined)[] = [];
 
   constructor(
     readonly request: Label,
-    readonly call: Member | undefined,
-    readonly awaited: Member | undefined,
+    readonly last: Label | undefined,
     readonly shape: number,
-    /** How many of the request's pinned calls it has passed. */
-    readonly pins: number,
-  ) {
-    this.last = call?.label;
-  }
+    readonly count: number,
+  ) {}
 }
 
-export interface Arc {
-  readonly from: State;
-  readonly weight: number;
-  readonly step: number;
-  readonly delay: number | undefined;
-  /** Which of the act's proposals hold, one bit each. */
-  readonly held: number;
+/** How a request has come so far: which call it made last, and which it waits for longest. */
+export interface Standing {
+  readonly outlook: Outlook;
+  readonly call: Member | undefined;
+  readonly awaited: Member | undefined;
+  readonly previous: Standing | undefined;
 }
 
 /**
@@ -55,9 +42,11 @@ export class Steps {
   /** Of the step weighed last. */
   step = 0;
   delay: number | undefined = 0;
+  since = 0;
   held = 0;
-  awaits = false;
+  awaited: Member | undefined = undefined;
 
+  private readonly outlooks = new Map<number, Outlook>();
   private readonly replyPrior: number;
 
   constructor(
@@ -67,12 +56,55 @@ export class Steps {
     this.replyPrior = (window.requests.length + 1) / (window.requests.length + window.calls.length + 2);
   }
 
+  start(request: Member): Outlook {
+    return this.intern(new Outlook(request.label, undefined, 0, 0));
+  }
+
+  after(outlook: Outlook, { label }: Member): Outlook {
+    outlook.following[label.id] ??= this.intern(
+      new Outlook(outlook.request, label, (outlook.shape + label.hash) | 0, outlook.count + 1),
+    );
+    return outlook.following[label.id] as Outlook;
+  }
+
+  /** The weight of a whole sequence of calls, as a logarithm. `visit` hears of each step just after it is weighed. */
+  weighAll(request: Member, calls: readonly Member[], visit?: (from: Outlook, act: Member) => void): number {
+    let state: Standing = { outlook: this.start(request), call: undefined, awaited: undefined, previous: undefined };
+    let logarithm = 0;
+    let product = 1;
+    for (const call of calls) {
+      const weight = this.weighCall(request, state, call);
+      if (weight === 0) return Number.NEGATIVE_INFINITY;
+      visit?.(state.outlook, call);
+      product *= weight;
+      if (product > 1e100 || product < 1e-100) {
+        logarithm += Math.log(product);
+        product = 1;
+      }
+      state = { outlook: this.after(state.outlook, call), call, awaited: this.awaited, previous: state };
+    }
+    product *= this.weighReply(request, state);
+    visit?.(state.outlook, request);
+    return logarithm + Math.log(product);
+  }
+
+  /** The waits of a sequence. */
+  waitsOf(request: Member, calls: readonly Member[]): Wait[] {
+    const waits: Wait[] = [];
+    this.weighAll(request, calls, ({ prospects }) => {
+      const { step, delay, since } = this;
+      const densities = prospects[step]?.densities;
+      if (delay !== undefined && densities) waits.push({ step, from: since, to: since + delay, densities });
+    });
+    return waits;
+  }
+
   /** 0 if the request cannot make the call. */
-  weighCall(request: Member, state: State, call: Member): number {
+  weighCall(request: Member, state: Standing, call: Member): number {
     const served = request.span;
     const made = call.span;
-    if (made.partner === served) return 0;
-    const end = served.oneWay ? Number.POSITIVE_INFINITY : served.end;
+    if (made.partner === served || made.start < served.start) return 0;
+    const end = served.openEnded ? Number.POSITIVE_INFINITY : served.end;
     const boost = this.boost(request, state, call);
     const ready = state.awaited ? state.awaited.span.end : served.begun;
 
@@ -86,16 +118,18 @@ export class Steps {
       mode = Mode.Beside;
       since = state.call.span.begun;
     }
-    this.awaits = mode !== Mode.Late && made.end <= end;
-    if (!this.awaits && mode !== Mode.Late) mode = Mode.Outlives;
+    const awaits = mode !== Mode.Late && made.end <= end;
+    if (!awaits && mode !== Mode.Late) mode = Mode.Outlives;
+    this.awaited = awaits && made.end >= ready ? call : state.awaited;
     this.step = stepOf(call.label, mode);
+    this.since = since;
     // A connection opened before the step could begin was opened for something else.
     this.delay = (made.begun >= since ? made.begun : made.start) - since;
 
-    state.outlook ??= this.habits.outlook(state);
     const share = call.label.share;
-    const order = this.habits.chance(state.outlook, this.step, (1 - this.replyPrior) * share * MODE_PRIORS[mode]);
-    let timing = this.habits.densities(state.outlook, this.step)[bucketOf(this.delay)] / call.rate;
+    const { chance: order, densities } =
+      state.outlook.prospects[this.step] ?? this.look(state.outlook, (1 - this.replyPrior) * share * MODE_PRIORS[mode]);
+    let timing = densities[bucketOf(this.delay)] / call.rate;
     if (call.proposals.length > 0) timing /= 1 + timing / TIMING_CAP;
     else if (made.site.pid === 0 && made.connection.serverPort === served.connection.serverPort) {
       if (made.connection.serverAddress === served.connection.serverAddress) timing *= SELF_CALL;
@@ -104,36 +138,51 @@ export class Steps {
     return (order / share) * (timing * unexplained + boost * Math.max(1, timing));
   }
 
-  weighReply(request: Member, state: State): number {
+  weighReply(request: Member, state: Standing): number {
     const served = request.span;
     const ready = state.awaited ? state.awaited.span.end : served.begun;
     this.step = REPLY;
     this.delay = undefined;
     this.held = 0;
-    state.outlook ??= this.habits.outlook(state);
-    const order = this.habits.chance(state.outlook, REPLY, this.replyPrior);
-    if (served.open || served.oneWay || served.incomplete) {
+    const { chance: order, densities } = state.outlook.prospects[REPLY] ?? this.look(state.outlook, this.replyPrior);
+    if (served.oneWay && !served.openEnded) return order;
+    if (served.open || served.openEnded || served.incomplete) {
       // Its next step may be yet to come, though less likely the longer it has been idle.
       const idle = Math.max(0, this.window.now - ready);
       const waiting = Math.max(1e-3, 5000 / (5000 + idle));
       return served.open ? waiting : Math.max(order, waiting);
     }
+    this.since = ready;
     this.delay = served.end - ready;
     const boost = this.boost(request, state, request);
-    let timing = this.habits.densities(state.outlook, REPLY)[bucketOf(this.delay)] / request.rate;
+    let timing = densities[bucketOf(this.delay)] / request.rate;
     if (request.proposals.length > 0) timing /= 1 + timing / TIMING_CAP;
     return order * (timing + boost * Math.max(1, timing));
   }
 
+  private intern(outlook: Outlook): Outlook {
+    const key = shapeKey(outlook);
+    const known = this.outlooks.get(key);
+    if (!known) this.outlooks.set(key, outlook);
+    return known ?? outlook;
+  }
+
+  private look(outlook: Outlook, prior: number): { chance: number; densities: Float64Array } {
+    const { habits, step } = this;
+    const prospect = { chance: habits.chance(outlook, step, prior), densities: habits.densities(outlook, step) };
+    outlook.prospects[step] = prospect;
+    return prospect;
+  }
+
   /** The odds of the act's proposals that hold in this state. */
-  private boost(request: Member, state: State, act: Member): number {
+  private boost(request: Member, state: Standing, act: Member): number {
     let product = 1;
     this.held = 0;
     for (let at = 0; at < act.proposals.length; at++) {
       const { span, trust } = act.proposals[at];
       let holds = span === request.span;
       if (span.isCall) {
-        let earlier: State | undefined = state;
+        let earlier: Standing | undefined = state;
         for (let back = 0; earlier?.call && back < MAX_LOOK_BACK && !holds; back++) {
           holds = earlier.call.span === span;
           earlier = earlier.previous;

@@ -16,10 +16,7 @@ export function ruleOf(proposal: Proposal, act: PendingSpan): Rule {
   return inGoroutine && rule !== "header" && rule !== "token" && rule !== "queue" ? "goroutine" : rule;
 }
 
-function firmest(
-  proposals: readonly Proposal[],
-  counts: (proposal: Proposal, at: number) => boolean,
-): Proposal | undefined {
+function firmest(proposals: readonly Proposal[], counts: (proposal: Proposal) => boolean): Proposal | undefined {
   // Proposals come in the order of their clues, so among the trusted the first has the plainest rule.
   const held = proposals.filter(counts);
   return (
@@ -28,8 +25,8 @@ function firmest(
 }
 
 /** The rule that does most to bear out a claim: forwards from the request, or backwards from what followed the call. */
-export function ruleFor({ call, request, held }: Claim): Rule {
-  const forward = firmest(call.proposals, (_, at) => ((held >> at) & 1) === 1);
+export function ruleFor({ call, request }: Claim): Rule {
+  const forward = firmest(call.proposals, ({ belief }) => belief > 0.5);
   if (forward) return ruleOf(forward, call.span);
   for (const act of [request, ...(call.followers ?? [])]) {
     const backward = firmest(act.proposals, ({ span, belief }) => span === call.span && belief > 0.5);
@@ -49,7 +46,7 @@ export function runnersUp(winner: Claim): RunnerUp[] {
       start: span.start,
       confidence,
     }));
-  others.push({ name: "", target: "", start: call.span.start, confidence: call.background / call.demand });
+  others.push({ name: "", target: "", start: call.span.start, confidence: call.orphanhood });
   return others
     .filter(({ confidence }) => confidence >= LEAST_RUNNER_UP)
     .sort((a, b) => b.confidence - a.confidence)

@@ -18,9 +18,8 @@ export class Claim {
   price = 1;
   bid = 0;
   probability = 0;
-  /** Which of the call's proposals hold in the likeliest case. */
-  held = 0;
-  heldProbability = 0;
+  /** Its probability before any rival had bid. */
+  appeal = 0;
 
   constructor(
     readonly request: Member,
@@ -45,7 +44,12 @@ export class Member {
   background = 0;
   demand = 0;
   claims: Claim[] = [];
+  /** Calls: the request that it is given to for now, and the probability that it has none. */
+  owner: Member | undefined = undefined;
+  orphanhood = 0;
 
+  /** Requests: the calls that it is given for now, in order. */
+  sequence: readonly Member[] = [];
   /** Requests: the calls pinned to it, in order. */
   pinned: Member[] | undefined = undefined;
   /** Requests: the calls that clues lead to from its reply. */
