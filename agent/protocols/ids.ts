@@ -61,6 +61,7 @@ const DELIMITERS = Uint8Array.from({ length: 256 }, (_, byte) =>
 /** Where a word ends without an extension such as `.json`. */
 function stemEnd(bytes: Uint8Array, start: number, end: number): number {
   for (let at = end - 1; at > start && at >= end - 6; at--) {
+    if (CLASSES[bytes[at]] === Class.Escape) return end;
     if (bytes[at] !== DOT) continue;
     if (at === end - 1 || CLASSES[bytes[at + 1]] === Class.Digit) return end;
     return bytes.subarray(start, at).includes(AT_SIGN) ? end : at;

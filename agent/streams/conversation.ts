@@ -25,6 +25,8 @@ export class Conversation {
   private readonly framer: Framer;
   private readonly datagrams: boolean;
   private lastTime = 0;
+  /** Nothing can expire before this time. */
+  private due = 0;
   private tracked = false;
   private waiting = false;
   private closed = false;
@@ -81,6 +83,7 @@ export class Conversation {
     ledger.recordPart();
 
     this.lastTime = moment.time;
+    this.due = 0;
     this.active = true;
     if (!this.waiting && (!ledger.empty || framer.undecided)) {
       this.waiting = true;
@@ -92,6 +95,7 @@ export class Conversation {
   end(side: Side, moment: Moment): void {
     if (this.closed) return;
     this.ledger.moment = moment;
+    this.due = 0;
     try {
       this.framer.end(this.framer.directions[side]);
     } catch (error) {
@@ -115,8 +119,10 @@ export class Conversation {
 
   /** Ends what has been silent for too long. */
   expire(now: number): void {
+    if (now < this.due) return;
     if (this.framer.undecided && now - this.lastTime >= Limit.settleTime) this.flush();
-    this.ledger.expire(now);
+    this.due = this.ledger.expire(now);
+    if (this.framer.undecided) this.due = 0;
     if (this.ledger.empty && !this.framer.undecided) {
       this.waiting = false;
       this.shared.waiting.delete(this);

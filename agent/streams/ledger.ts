@@ -202,14 +202,18 @@ export class Ledger implements Exchanges {
     for (let exchange = this.newest; exchange; exchange = exchange.older) exchange.damaged = true;
   }
 
-  /** Ends the exchanges that have been silent for too long. */
-  expire(now: number): void {
+  /** Ends the exchanges that have been silent for too long. Returns when the next will have been. */
+  expire(now: number): number {
+    let nextDue = Number.POSITIVE_INFINITY;
     const idleTime = this.connection.transport === "udp" ? Limit.datagramIdleTime : Limit.idleTime;
     for (const exchange of this.all()) {
       if (now - exchange.time >= Limit.settleTime) this.recordRequest(exchange);
       const settled = exchange.open && exchange.settled;
-      if (now - exchange.time >= (settled ? exchange.patience : idleTime)) this.giveUp(exchange, now);
+      const due = exchange.time + (exchange.id === 0 ? Limit.settleTime : settled ? exchange.patience : idleTime);
+      if (now >= due) this.giveUp(exchange, now);
+      else nextDue = Math.min(nextDue, due);
     }
+    return nextDue;
   }
 
   /** Ends every exchange but those that only wait for the rest of their last frame. */

@@ -17,6 +17,9 @@ import { CR, findMessage, LF, mayBeRequest, readRequestLine, readStatus } from "
 /** A client with more requests waiting than this is taken to pipeline, not to have had their replies lost. */
 const MOST_LOST_IN_A_ROW = 8;
 
+/** Servers send these to a client that says nothing, or nothing that is HTTP. */
+const UNASKED_STATUSES = [400, 408];
+
 const head = new Head();
 
 interface Waiting {
@@ -105,7 +108,7 @@ class Http1Decoder implements Decoder {
 
     const request = this.waiting.shift();
     if (request) this.exchanges.showHeaders(request.exchange, head);
-    else this.exchanges.orphan();
+    else if (!UNASKED_STATUSES.includes(status)) this.exchanges.orphan();
     const tunnels = status === 101 || (request?.method === "CONNECT" && status < 300);
     // With no request, a body that ends at the close could as well be none, and would hide every later reply.
     const unbounded = !request && !head.chunked && head.contentLength < 0;

@@ -107,8 +107,8 @@ export function findMessage({ side, bytes, start, end, cut }: Input): number {
 
 function startsRequest(bytes: Buffer, start: number, end: number, cut: boolean): boolean {
   const length = readRequestLine(bytes, start, end, cut);
-  if (length === LOST || (length === MORE && cut)) return false;
-  return mayBeRequest(bytes, start, end);
+  if (length !== MORE) return length !== LOST && mayBeRequest(bytes, start, end);
+  return !cut && STANDARD_METHODS.some((method) => agrees(bytes, start, end, `${method} /`));
 }
 
 /** A body need not end in a line feed, so only a standard method shows where a request after it starts. */

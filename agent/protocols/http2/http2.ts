@@ -25,11 +25,13 @@ import { OpenStreams } from "./streams.ts";
 
 class Http2Decoder implements Decoder {
   private readonly tables: readonly Hpack[];
+  /** Frames of that side went unseen since its last header block. */
+  private readonly interrupted = [false, false];
   private readonly streams: OpenStreams;
 
   constructor(exchanges: Exchanges, late: boolean) {
     this.tables = [new Hpack(late), new Hpack(late)];
-    this.streams = new OpenStreams(exchanges);
+    this.streams = new OpenStreams(exchanges, late);
   }
 
   frame(input: Input): number {
@@ -54,7 +56,8 @@ class Http2Decoder implements Decoder {
   }
 
   seek(input: Input): number {
-    this.tables[input.side].forget();
+    this.interrupted[input.side] = true;
+    if (input.side === Side.Server) this.streams.serverInterrupted();
     return findFrame(input, (stream) => this.streams.has(stream));
   }
 
@@ -92,7 +95,10 @@ class Http2Decoder implements Decoder {
     const whole = next <= end && (flagsAt(bytes, last) & Flag.EndHeaders) !== 0;
     if (!whole && !cut) return MORE;
 
+    const id = streamAt(bytes, start);
     const table = this.tables[side];
+    if (this.interrupted[side] && this.streams.mayHaveMissedHeaders(side, id)) table.forget();
+    this.interrupted[side] = false;
     const joined = last === start ? undefined : joinFragments(bytes, start, last, end);
     const block = joined
       ? table.decode(joined, 0, joined.length)
@@ -102,7 +108,6 @@ class Http2Decoder implements Decoder {
       block.whole = false;
     }
     if (typeAt(bytes, start) === Type.PushPromise) return next - start;
-    const id = streamAt(bytes, start);
     if (side === Side.Client)
       this.streams.clientHeaders(id, block, endsStream(bytes, start), holdsGrpcMessage(bytes, next, end));
     else this.streams.serverHeaders(id, block, endsStream(bytes, start));

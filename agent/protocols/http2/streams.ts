@@ -29,10 +29,33 @@ export class OpenStreams {
   private readonly streams = new Map<number, Stream>();
   private newest = 0;
   private carriesGrpc = false;
+  private carriesOthers = false;
   /** The stream on which the server last sent. */
   private replying = 0;
 
-  constructor(private readonly exchanges: Exchanges) {}
+  /** Since the server's last header block, frames of its went unseen that could have been another. */
+  private serverMayHaveSentHeaders = false;
+
+  /** `incomplete`: there may be open streams that are not known. */
+  constructor(
+    private readonly exchanges: Exchanges,
+    private incomplete: boolean,
+  ) {}
+
+  /** Frames of the server went unseen. If a single call was being answered, its trailers are the only block due. */
+  serverInterrupted(): void {
+    const alone = this.streams.size === 1 && this.streams.get(this.replying)?.grpc === true;
+    this.serverMayHaveSentHeaders ||= !alone;
+  }
+
+  /**
+   * Whether a header block can have been among the frames that went unseen before this one, which is on stream `id`.
+   * A gRPC client sends one block a stream, and numbers its streams in order.
+   */
+  mayHaveMissedHeaders(side: Side, id: number): boolean {
+    if (side === Side.Client) return this.carriesOthers || id !== this.newest + 2;
+    return this.incomplete || this.serverMayHaveSentHeaders || id !== this.replying;
+  }
 
   has(id: number): boolean {
     return this.streams.has(id);
@@ -51,6 +74,8 @@ export class OpenStreams {
     summary.stream = id;
     summary.bodyFollows = !ends;
     this.carriesGrpc = grpc;
+    this.carriesOthers ||= !grpc;
+    this.incomplete ||= id > this.newest + 2;
     this.newest = id;
     this.streams.set(id, {
       exchange: this.exchanges.begin(summary),
@@ -65,6 +90,7 @@ export class OpenStreams {
 
   serverHeaders(id: number, block: HeaderBlock, ends: boolean): void {
     const stream = this.streams.get(id);
+    this.serverMayHaveSentHeaders = false;
     const text = headerIn(block.fields, ":status") ?? "";
     const status = /^[2-9]\d\d$/.test(text) ? Number(text) : 0;
     if (!stream) {

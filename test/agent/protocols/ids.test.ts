@@ -12,6 +12,7 @@ describe("folding ids", () => {
     ["/commit/9f86d0a", "/commit/{id}"],
     ["/order-7/01ARZ3NDEKTSV4RRFFQ69G5FAV", "/{id}/{id}"],
     ["/users/ann@example.org/ann%20lee", "/users/{id}/{id}"],
+    ["/page.\x1b[2J", "/{id}"],
     ["/hosts/10.0.0.1", "/hosts/{id}"],
     ["user:42:cart", "user:{id}:cart"],
   ])("makes %s into %s", (text, folded) => {

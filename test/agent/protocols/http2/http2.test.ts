@@ -168,6 +168,24 @@ describe("HTTP/2", () => {
     expect(converse([...opening, ...steps]).map(({ target }) => target)).toEqual(["/old", ""]);
   });
 
+  it("keeps its tables where large gRPC messages can have hidden no header block", () => {
+    const large = (stream: number) => Array(4).fill(data(stream, "x".repeat(16_384)));
+    const first = headers(1, 0, POST, stored(PATH, "/shop.Cart/Put"), stored("content-type", "application/grpc"));
+    const again = (stream: number) => headers(stream, 0, POST, recent(1), recent(0));
+    const steps = [
+      uncopied(client(first, ...large(1)), 500, 128),
+      server(answer(1, 200, END_STREAM, stored("grpc-status", "0"))),
+      client(again(3)),
+      uncopied(server(answer(3, 200, 0), ...large(3), headers(3, END_STREAM, recent(0))), 500, 128),
+      client(again(5), again(7)),
+      uncopied(server(answer(5, 200, 0), ...large(5), headers(5, END_STREAM, recent(0))), 500, 128),
+      lost(client(again(9))),
+      client(again(11)),
+    ];
+    const put = "shop.Cart/Put";
+    expect(outline(converse([...opening, ...steps]))).toEqual([`${put} OK`, `${put} OK`, put, put, "grpc"]);
+  });
+
   it("ends large replies that were left uncopied", () => {
     const large = (stream: number) => Array(9).fill(data(stream, "x".repeat(16_384)));
     const wire = new Wire().send(...opening, call(1), client(ask(3, "GET", "/file")));
