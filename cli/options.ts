@@ -41,6 +41,16 @@ function parseHost(text: string): string {
   return text;
 }
 
+/** What an agent records of messages. */
+export function streamOptions(): Option[] {
+  const keepHeader = setting("--keep-header <names>", "record these request headers, separated by commas");
+  return [
+    setting("--rules <file>", "link messages by the ids that this YAML file describes"),
+    keepHeader.argParser((names, earlier?: string) => (earlier ? `${earlier},${names}` : names)),
+    setting("--hide-targets", "record no URL path, key, topic or looked-up name"),
+  ];
+}
+
 export function hostOption(fallback = hostname() || "localhost"): Option {
   return setting("--host <name>", "the host's name in paths", parseHost, fallback);
 }

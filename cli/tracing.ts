@@ -1,15 +1,16 @@
 /** What `agent` and `run` share. */
 import { randomUUID } from "node:crypto";
 import type { Option } from "commander";
+import type { StreamFlags } from "../agent/streams/settings.ts";
 import type { Uplink } from "../agent/uplink/uplink.ts";
 import { parseCount } from "../collector/api/units.ts";
 import type { Batch } from "../proto/records.ts";
-import { hostOption } from "./options.ts";
+import { hostOption, streamOptions } from "./options.ts";
 import { oneOf, setting } from "./settings.ts";
 import { say } from "./terminal.ts";
 import { VERSION } from "./version.ts";
 
-export interface TracingOptions {
+export interface TracingOptions extends StreamFlags {
   netns?: string;
   cgroup?: string;
   pid?: number;
@@ -24,6 +25,7 @@ export function tracingOptions(): Option[] {
     setting("--pid <pid>", "trace only this process and its descendants", parseCount),
     setting("--attach <way>", "auto, kprobe or tracepoint", oneOf("auto", "kprobe", "tracepoint"), "auto"),
     hostOption(),
+    ...streamOptions(),
   ];
 }
 
@@ -40,10 +42,11 @@ export interface Tracing {
 
 /** Comes before any file is made: without the privileges for probes, that is the trouble to report. */
 export async function startTracing(options: TracingOptions): Promise<Tracing> {
-  const [{ LiveCapture }, { Recorder }, { Streams }] = await Promise.all([
+  const [{ LiveCapture }, { Recorder }, { Streams }, { readStreamSettings }] = await Promise.all([
     import("../agent/capture/live/live-capture.ts"),
     import("../agent/streams/recorder.ts"),
     import("../agent/streams/streams.ts"),
+    import("../agent/streams/settings.ts"),
   ]);
   const { netns, cgroup, pid, attach, host } = options;
   const early: Batch[] = [];
@@ -54,7 +57,7 @@ export async function startTracing(options: TracingOptions): Promise<Tracing> {
     scope: { netns, cgroup, pid },
     attach,
     recorder,
-    streams: new Streams(recorder),
+    streams: new Streams(recorder, await readStreamSettings(options)),
     onWarning: (line: string) => say(`warning: ${line}`),
   });
   return {

@@ -2,7 +2,7 @@ import { type Connection, RecordKind } from "../../proto/records.ts";
 import { Side } from "../protocols/protocol.ts";
 import { plainOperation } from "../protocols/turns.ts";
 import type { Direction } from "./direction.ts";
-import { Framer } from "./framer.ts";
+import { Framer, type Locate } from "./framer.ts";
 import { Ledger } from "./ledger.ts";
 import { Limit } from "./limits.ts";
 import type { Moment } from "./moment.ts";
@@ -138,6 +138,13 @@ export class Conversation {
     this.waiting = false;
     this.shared.tracked.delete(this);
     this.shared.waiting.delete(this);
+  }
+
+  /** From now on it is fed another stream of the same connection: what TLS carries. Keys come through `locate`. */
+  restart(now: number, fromStart: boolean, locate: Locate): void {
+    this.forget(now);
+    this.framer.reset(!fromStart);
+    this.framer.locate = locate;
   }
 
   private flush(): void {

@@ -15,11 +15,15 @@ const FRAMELESS_TURNS = 6;
 /** A datagram's key comes from so many bytes, which even a short snap length keeps. */
 const DATAGRAM_KEY_BYTES = 48;
 
+/** Gives the number by which both ends know a byte, from the sequence number under which it was fed. */
+export type Locate = (side: Side, sequence: number) => number;
+
 /** Cuts one connection's bytes into frames, with the decoder of whichever protocol they turn out to be. */
 export class Framer {
   /** By the sides that the caller believes in; recognition may swap the `side` of each. */
   readonly directions: readonly [Direction, Direction];
   keySalt = 0;
+  locate: Locate | undefined = undefined;
   private readonly datagrams: boolean;
   private decoder: Decoder | undefined = undefined;
   private recognised = false;
@@ -97,15 +101,15 @@ export class Framer {
     this.decoder?.end?.(direction.side);
   }
 
-  /** Drops all state, to go on as if joining midway. */
-  reset(): void {
+  /** Drops all state, to go on as if joining midway or, unless `late`, from a stream's start. */
+  reset(late = true): void {
     for (const direction of this.directions) {
       direction.release();
       direction.skip = 0;
       if (direction.exchanges.length > 0) direction.exchanges.length = 0;
       direction.nextSequence = -1;
     }
-    this.use(undefined, true);
+    this.use(undefined, late);
   }
 
   private noteSpeaker(direction: Direction): void {
@@ -190,7 +194,9 @@ export class Framer {
 
   /** The key of the byte that lies `distance` before the direction's next. */
   private streamKey(direction: Direction, distance: number): number {
-    const sequence = (direction.nextSequence - distance) >>> 0;
+    let sequence = (direction.nextSequence - distance) >>> 0;
+    if (this.locate)
+      sequence = this.locate(direction === this.directions[0] ? Side.Client : Side.Server, sequence) >>> 0;
     return this.keySalt === 0 ? sequence : hashPair(this.keySalt, sequence);
   }
 

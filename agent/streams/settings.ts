@@ -15,17 +15,14 @@ export interface StreamSettings {
 /** The values of `--rules`, `--keep-header` and `--hide-targets`. */
 export interface StreamFlags {
   rules?: string;
-  keepHeader?: readonly string[];
+  /** Names, separated by commas. */
+  keepHeader?: string;
   hideTargets?: boolean;
 }
 
 /** Throws a `Failure` for a fault in the flags or in the rules file. */
-export async function readStreamSettings({
-  rules,
-  keepHeader = [],
-  hideTargets,
-}: StreamFlags): Promise<StreamSettings> {
-  const keepHeaders = checkKeptHeaders(keepHeader.flatMap((names) => names.split(",")));
+export async function readStreamSettings({ rules, keepHeader, hideTargets }: StreamFlags): Promise<StreamSettings> {
+  const keepHeaders = checkKeptHeaders(keepHeader?.split(",") ?? []);
   if (rules === undefined) return { keepHeaders, hideTargets };
   // Its libraries take time and memory that an agent without rules need not spend.
   const { readRules } = await import("../rules/rules-file.ts");

@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import type { StreamFlags } from "../../agent/streams/settings.ts";
 import { LINKER_FAULTS, type Status } from "../../collector/status.ts";
 import { formatAddress } from "../../proto/address.ts";
 import { Failure } from "../../proto/failure.ts";
@@ -12,6 +13,7 @@ import {
   type SecurityOptions,
   securityOf,
   securityOptions,
+  streamOptions,
   withOptions,
 } from "../options.ts";
 import { Progress } from "../progress.ts";
@@ -25,7 +27,7 @@ const READ_AHEAD_BYTES = 2 * 2 ** 20;
 /** How long to keep trying: a collector that has answered before may be restarting. */
 const PATIENCE_MS = { atFirst: 1000, later: 30_000, silence: 600_000 } as const;
 
-interface Options extends SecurityOptions {
+interface Options extends SecurityOptions, StreamFlags {
   db: string;
   host: string;
 }
@@ -48,10 +50,11 @@ async function openDestination(command: Command, options: Options): Promise<Dest
 
 /** Returns the line that sums it up. */
 async function replay(files: string[], options: Options, command: Command, progress: Progress): Promise<string> {
-  const [{ replayCaptures }, { Spool }, { Uplink }] = await Promise.all([
+  const [{ replayCaptures }, { Spool }, { Uplink }, { readStreamSettings }] = await Promise.all([
     import("../../agent/capture/pcap/replay.ts"),
     import("../../agent/uplink/spool.ts"),
     import("../../agent/uplink/uplink.ts"),
+    import("../../agent/streams/settings.ts"),
   ]);
   const collector = chosenCollector(command);
   let news = "the collector does not answer; see its log";
@@ -66,6 +69,7 @@ async function replay(files: string[], options: Options, command: Command, progr
   const { packets, exchanges } = await replayCaptures(files, {
     host: options.host,
     version: VERSION,
+    settings: await readStreamSettings(options),
     signal,
     onProgress: (read, total) => progress.update(read, total, formatSize(read)),
     onWarning(line) {
@@ -106,6 +110,7 @@ export function defineReplay(program: Command): void {
     databaseOption("store the paths here"),
     collectorOption("send the records to this collector instead"),
     hostOption("capture"),
+    ...streamOptions(),
     ...securityOptions(),
   ]).action(async (files: string[], options: Options) => {
     const progress = new Progress();

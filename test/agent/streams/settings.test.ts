@@ -5,7 +5,7 @@ import { ask, END_STREAM, literal, PREFACE } from "../protocols/http2/build.ts";
 
 describe("kept headers", () => {
   it("are recorded from any version of HTTP, as plain text and without a URL's secrets", async () => {
-    const settings = await readStreamSettings({ keepHeader: ["X-Tenant", "referer,x-absent"] });
+    const settings = await readStreamSettings({ keepHeader: "X-Tenant, referer,x-absent" });
     const fields = [
       ["x-tenant", "caf\xc3\xa9\x1b[2J"],
       ["referer", "https://ann:secret@shop/cart?secret"],
@@ -33,7 +33,7 @@ describe("kept headers", () => {
     "a b",
     "",
   ])("cannot include %j", async (name) => {
-    await expect(readStreamSettings({ keepHeader: [name] })).rejects.toThrow(/credential|not a header's name/);
+    await expect(readStreamSettings({ keepHeader: name })).rejects.toThrow(/credential|not a header's name/);
   });
 });
 

@@ -95,6 +95,13 @@ describe("records", () => {
     ]);
   });
 
+  it("go on under the same connection when its stream is replaced", () => {
+    const wire = new Wire().send(client("\x99 sealed"));
+    wire.conversation.restart(wire.moment.time, true, (side) => 70 + side);
+    const [sealed, clear] = wire.send(get("/"), ok).close();
+    expect(clear).toMatchObject({ status: "200", key: 70, replyKey: 71, connection: sealed.connection });
+  });
+
   it("come in batches that stand alone", () => {
     const wire = new Wire();
     for (let index = 0; index < Limit.recordsPerBatch; index++) wire.send(get(`/${index}`), ok);
