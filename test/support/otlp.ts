@@ -7,14 +7,16 @@ export interface ExportedSpan {
   /** Microseconds since the epoch. */
   start: number;
   end: number;
-  /** The span's own and its resource's. Integers are numbers. */
+  /** The span's own and its resource's. Integers are numbers, and arrays are joined by commas. */
   attributes: Record<string, string | number | boolean | undefined>;
   parent: ExportedSpan | undefined;
   children: ExportedSpan[];
 }
 
+type Value = Record<string, string | number | boolean> | { arrayValue: { values: Value[] } };
+
 interface Attributed {
-  attributes?: { key: string; value: Record<string, string | number | boolean> }[];
+  attributes?: { key: string; value: Value }[];
 }
 
 interface OtlpSpan extends Attributed {
@@ -33,11 +35,14 @@ interface OtlpRequest {
 
 const KINDS: Record<number, ExportedSpan["kind"]> = { 2: "server", 3: "client" };
 
+function plainValue(value: Value): string | number | boolean {
+  const [content] = Object.values(value);
+  if (typeof content === "object") return content.values.map(plainValue).join();
+  return "intValue" in value ? Number(content) : content;
+}
+
 function attributesOf(holder: Attributed | undefined): ExportedSpan["attributes"] {
-  const entries = (holder?.attributes ?? []).map(({ key, value }) => [
-    key,
-    "intValue" in value ? Number(value.intValue) : Object.values(value)[0],
-  ]);
+  const entries = (holder?.attributes ?? []).map(({ key, value }) => [key, plainValue(value)]);
   return Object.fromEntries(entries);
 }
 
