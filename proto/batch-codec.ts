@@ -22,6 +22,8 @@ export const BATCH_LIMITS = {
   name: 512,
   /** Characters in any other text. */
   text: 16_384,
+  /** Characters that the records name, counting a string each time: the store holds it as often. */
+  namedText: 32 * 2 ** 20,
   attributes: 32,
   dropCauses: 64,
 } as const;
@@ -132,6 +134,8 @@ function column(bytes: Uint8Array | undefined, count: number, max: number, name:
 
 function checkedColumns(wire: WireBatch): Columns {
   const count = integer(wire.recordCount, BATCH_LIMITS.records, "record count");
+  // Zeros take no room on the wire, but no kind is zero: a few bytes cannot claim megabytes of columns.
+  if (count > (wire.columns?.kind.length ?? 0)) refuse("has fewer records than it claims");
   const read = (name: keyof Columns, max: number): number[] => column(wire.columns?.[name], count, max, name);
   const lastString = wire.strings.length - 1;
   return {
@@ -158,16 +162,20 @@ function checkedColumns(wire: WireBatch): Columns {
 }
 
 /** Returns how many tokens the records have. */
-function checkRecords({ kind, connection, operation, tokenCount }: Columns): number {
+function checkRecords(columns: Columns, { strings, tokenHashes }: WireBatch): number {
+  const { kind, connection, operation, tokenCount, trace, headers } = columns;
   let tokens = 0;
+  let named = 0;
   for (let index = 0; index < kind.length; index++) {
     tokens += tokenCount[index];
+    named += strings[columns.text[index]].length + strings[trace[index]].length + strings[headers[index]].length;
     const needsConnection =
       kind[index] === RecordKind.Request || (kind[index] >= RecordKind.Connect && kind[index] <= RecordKind.Close);
     if (needsConnection && connection[index] === 0) refuse("has a record that lacks its connection");
     if (kind[index] === RecordKind.Request && operation[index] === 0) refuse("has a request without an operation");
   }
-  return integer(tokens, BATCH_LIMITS.tokens, "token count");
+  integer(named, BATCH_LIMITS.namedText, "length of text in its records");
+  return integer(tokens, Math.min(BATCH_LIMITS.tokens, tokenHashes.length), "token count");
 }
 
 /** Throws a Failure unless every length, index and value is in range: whoever gets the result can trust them. */
@@ -178,7 +186,7 @@ export function decodeBatch(bytes: Uint8Array): Batch {
   if (wire.strings[0] !== "") refuse("has strings that do not begin with the empty one");
   for (const string of wire.strings) text(string, BATCH_LIMITS.text, "a string");
   const columns = checkedColumns(wire);
-  const tokens = checkRecords(columns);
+  const tokens = checkRecords(columns, wire);
   return {
     run: text(wire.run, BATCH_LIMITS.name, "a run"),
     sequence,

@@ -27,6 +27,7 @@ const MAX_STREAMS = 2000;
 const MAX_STREAMS_PER_CONNECTION = 16;
 /** Leaves room for the rest of a Delivery, so that a batch just too large gets a receipt which says so. */
 const MAX_MESSAGE_BYTES = BATCH_LIMITS.bytes + 1024;
+const IDLE_MS = 60_000;
 const WATCH_EVERY_MS = 1000;
 const CLOSE_GRACE_MS = 200;
 const QUERY = "pathloom.v1.Query";
@@ -148,6 +149,7 @@ export async function serveGrpc(address: Address, security: Security, backend: B
     ...KEEPALIVE,
     "grpc.max_receive_message_length": MAX_MESSAGE_BYTES,
     "grpc.max_concurrent_streams": MAX_STREAMS_PER_CONNECTION,
+    "grpc.max_connection_idle_ms": IDLE_MS,
     "grpc.enable_channelz": 0,
     interceptors: [guard(security)],
   });

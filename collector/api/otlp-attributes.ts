@@ -43,12 +43,8 @@ function addTargetAndStatus(attributes: Attributes, span: Span): void {
   }
   const target = protocol === "grpc" ? "url.path" : protocol === "dns" ? "dns.question.name" : "pathloom.target";
   attributes[target] ??= span.target || undefined;
-  const status = "db.system.name" in attributes ? "db.response.status_code" : "pathloom.status";
-  if (protocol === "grpc" && integerOf(span.status) !== undefined) {
-    attributes["rpc.grpc.status_code"] = integerOf(span.status);
-  } else {
-    attributes[status] = span.status || undefined;
-  }
+  const family = "db.system.name" in attributes ? "db" : protocol === "grpc" ? "rpc" : undefined;
+  attributes[family ? `${family}.response.status_code` : "pathloom.status"] = span.status || undefined;
 }
 
 function addHeaders(attributes: Attributes, headers: string): void {

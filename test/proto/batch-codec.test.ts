@@ -61,6 +61,18 @@ describe("a batch", () => {
     ['column "time"', (one) => one.columns.time.pop()],
     ['column "key"', (one) => one.columns.key.push(1)],
     ['column "tokenHashes"', (one) => one.tokenHashes.pop()],
+    ["fewer records than it claims", (one) => one.columns.kind.fill(0)],
+    [
+      "length of text",
+      (one) =>
+        Object.assign(
+          one,
+          batch(
+            { strings: ["", "s".repeat(16_000)] },
+            many(3000, () => ({ kind: RecordKind.Reply, text: 1 })),
+          ),
+        ),
+    ],
     ["lacks its connection", (one) => one.columns.connection.fill(0)],
     ["without an operation", (one) => one.columns.operation.fill(0)],
     ["token count above", (one) => one.columns.tokenCount.fill(BATCH_LIMITS.tokens)],

@@ -72,6 +72,20 @@ describe("intake", () => {
     expect(faultsOf(pathsIn(file), { alpha: 2 })).toEqual([]);
   });
 
+  test("links around the kinds, flags and fields of a newer agent", () => {
+    const file = newFile();
+    const traffic = new Traffic();
+    const one = traffic.next(2);
+    for (const [name, column] of Object.entries(one.columns)) column.splice(1, 0, name === "kind" ? 200 : column[0]);
+    one.columns.flags = one.columns.flags.map((flags) => flags | (1 << 20));
+    const { intake, send, problems } = open(file);
+    const unknownField = Buffer.of(0xf8, 0x07, 0x01);
+    intake.receive([{ batch: Buffer.concat([encodeBatch(one), unknownField]), sentAt: EPOCH }], EPOCH);
+    send(traffic.next(0, true));
+    intake.close();
+    expect([...problems, ...faultsOf(pathsIn(file), { alpha: 2 })]).toEqual([]);
+  });
+
   test("stores open requests when it stops, and finishes them when their agent goes on", () => {
     const file = newFile();
     const traffic = new Traffic();
