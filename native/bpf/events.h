@@ -33,6 +33,7 @@ enum event_flag {
   FLAG_SHARED = 16,    // close: another descriptor keeps the socket open
   FLAG_FILLED = 32,    // plaintext: the read filled its buffer, so its TLS record may hold more
   FLAG_REPLACED = 64,  // program: the process has just called exec
+  FLAG_CONTINUES = 128,  // plaintext: the next event holds more of the same write
 };
 
 enum policy {
@@ -41,8 +42,9 @@ enum policy {
 };
 
 enum limit {
-  LIMIT_HEAD = 32768,  // leading bytes copied from one transfer
-  LIMIT_TAIL = 128,    // and trailing ones, where chunked bodies end
+  LIMIT_COPY = 262144,  // leading bytes copied from one transfer
+  LIMIT_HEAD = 32768,   // of them in one event
+  LIMIT_TAIL = 128,     // trailing bytes, where chunked bodies end
   LIMIT_VECTORS = 1024,
   LIMIT_DATAGRAMS = 64,
   LIMIT_ARGUMENTS = 2048,
@@ -104,4 +106,5 @@ struct settings {
   u32 by_ancestry;
   u32 direct_reads;
   u32 wake_level;  // bytes in the ring at which the agent is woken
+  u32 crowded_level;  // and at which long bodies are no longer copied
 };

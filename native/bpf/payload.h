@@ -94,12 +94,13 @@ __noinline int emit_intended(u32 sequence) {
   return head;
 }
 
-// Records bytes [from, to) of a finished transfer, whose byte 0 has the given sequence number.
-__noinline int emit_transferred(u32 sequence, u32 from, u32 to) {
+// One event for bytes [from, to) of a transfer whose byte 0 has the given sequence number. It holds those before
+// `depth`, and the last few.
+__noinline int emit_range(u32 sequence, u32 from, u32 to, u32 depth) {
   struct draft *draft = current_draft();
   if (!draft) return 0;
   draft->filled = 0;
-  u32 head = copy_range(from, to < LIMIT_HEAD ? to : LIMIT_HEAD);
+  u32 head = copy_range(from, to < depth ? to : depth);
   u32 uncopied = to - from - head;
   u32 tail = uncopied < LIMIT_TAIL ? uncopied : LIMIT_TAIL;
   if (draft->socket.event.flags & FLAG_UDP || copy_range(to - tail, to) != (int)tail) tail = 0;
@@ -109,4 +110,13 @@ __noinline int emit_transferred(u32 sequence, u32 from, u32 to) {
   draft->socket.head = head;
   draft->socket.tail = tail;
   return emit_draft(draft);
+}
+
+// The same, in as many events as the depth takes.
+__noinline int emit_transferred(u32 sequence, u32 from, u32 to, u32 depth) {
+  for (int event = 1; event < LIMIT_COPY / LIMIT_HEAD && from + LIMIT_HEAD < to && from + LIMIT_HEAD < depth; event++) {
+    emit_range(sequence, from, from + LIMIT_HEAD, depth);
+    from += LIMIT_HEAD;
+  }
+  return emit_range(sequence, from, to, from + LIMIT_HEAD < depth ? from + LIMIT_HEAD : depth);
 }

@@ -42,6 +42,15 @@ static __always_inline void emit_plaintext_within(const u32 room, struct thread 
 static __noinline int emit_plaintext(struct plaintext *text) {
   struct thread *thread = traced_thread();
   if (!thread) return 0;
+  int events = ring_is_crowded() ? 1 : LIMIT_COPY / LIMIT_HEAD;
+  for (int event = 1; event < events && text->length > LIMIT_HEAD + LIMIT_TAIL; event++) {
+    struct plaintext part = *text;
+    part.length = LIMIT_HEAD;
+    part.flags |= FLAG_CONTINUES;
+    emit_plaintext_within(LIMIT_HEAD, thread, &part);
+    text->bytes += LIMIT_HEAD;
+    text->length -= LIMIT_HEAD;
+  }
   if (text->length <= 256) emit_plaintext_within(256, thread, text);
   else if (text->length <= 1024) emit_plaintext_within(1024, thread, text);
   else if (text->length <= 4096) emit_plaintext_within(4096, thread, text);

@@ -81,6 +81,10 @@ static __always_inline u64 wake_flag(u32 size) {
   return wake_flag_between(waiting, waiting + size + 16);
 }
 
+static __always_inline bool ring_is_crowded(void) {
+  return bpf_ringbuf_query(&ring, BPF_RB_AVAIL_DATA) >= settings.crowded_level;
+}
+
 static __always_inline bool emit_with(void *event, u32 size, u64 wake) {
   stamp(event, size);
   if (bpf_ringbuf_output(&ring, event, size, wake) == 0) return true;

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "calls.h"
-#include "sockets.h"
+#include "depth.h"
 #include "wakes.h"
 
 static __always_inline u32 transfer_flags(struct pt_regs *registers, u32 layout) {
@@ -39,7 +39,7 @@ __noinline int emit_batch_entry(u64 batch, u32 index, u32 sequence, u32 finished
   locate_message(draft, (u64)((struct user_batch_entry *)batch + index));
   if (!finished) return emit_intended(sequence);
   u32 length = batch_entry_length(batch, index);
-  if (length) emit_transferred(sequence, 0, length);
+  if (length) emit_range(sequence, 0, length, LIMIT_HEAD);
   return length;
 }
 
@@ -106,6 +106,7 @@ __noinline int enter_send(u64 saved_registers, u32 layout) {
   struct tcp_sock *tcp = (void *)endpoint.sock;
   if (endpoint.flags & FLAG_UNIX) thread->sequence = next_unix_offset(&endpoint, draft);
   else thread->sequence = endpoint.flags & FLAG_UDP ? 0 : READ(tcp, write_seq);
+  if (gives_way(&endpoint, &draft->socket, thread->sequence)) return 0;
   locate_bytes(draft, registers, layout);
   thread->written = emit_intended(thread->sequence);
   if (endpoint.flags & FLAG_UNIX) thread->counting = draft->socket.event.subject;
@@ -152,7 +153,8 @@ __noinline int record_transfer(u64 saved_registers, u32 descriptor, u32 call, u3
   }
   locate_bytes(draft, registers, LAYOUT_OF(call));
   u32 sequence = recorded ? thread->sequence : sequence_before(&endpoint, draft, sent, result);
-  return emit_transferred(sequence, recorded, result);
+  u32 depth = LAYOUT_OF(call) == UNSEEN ? 0 : copy_depth(&endpoint, &draft->socket, sequence, result);
+  return emit_transferred(sequence, recorded, result, depth);
 }
 
 static __always_inline int exit_send(struct pt_regs *registers, u32 call, long result) {

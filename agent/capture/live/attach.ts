@@ -10,6 +10,7 @@ type Way = Exclude<AttachMode, "auto">;
 
 const RING_BYTES = 16 * 1024 * 1024;
 const WAKE_LEVEL = 512 * 1024;
+const CROWDED_LEVEL = RING_BYTES / 4;
 const OPEN_CALLS = 65_536;
 const INITIAL_PID_NAMESPACE = 0xeffffffc;
 
@@ -89,6 +90,7 @@ function load(addon: Addon, scope: Scope, way: Way, features: Iterable<Feature>,
     Number(scope.pid !== undefined),
     Number(directReads),
     WAKE_LEVEL,
+    CROWDED_LEVEL,
   );
   const optional = [...features].flatMap((feature) => FEATURES[feature].programs);
   const programs = [...CONTROL_PROGRAMS, ...TASK_PROGRAMS, ...SYSCALL_PROGRAMS[way], ...optional];

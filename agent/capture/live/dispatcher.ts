@@ -5,12 +5,14 @@ import type { Clock } from "./clock.ts";
 import { type EventCursor, EventKind, LOSS_CAUSES } from "./events.ts";
 import type { Processes, TracedProcess } from "./processes.ts";
 import type { Sockets } from "./sockets.ts";
+import type { TlsSessions } from "./tls/sessions.ts";
 
 export interface Stages {
   readonly clock: Clock;
   readonly recorder: Recorder;
   readonly processes: Processes;
   readonly sockets: Sockets;
+  readonly tlsSessions: TlsSessions;
 }
 
 /** Gives each event its moment, and passes it to whatever it concerns. */
@@ -39,10 +41,9 @@ export class Dispatcher {
     moment.thread = event.thread;
     moment.goroutine = traced.isGo ? event.goroutine : 0;
     moment.polls = event.polls;
-    if (kind >= EventKind.Plaintext) return;
-    if (kind >= EventKind.Data) {
+    if (kind >= EventKind.Plaintext) this.stages.tlsSessions.handle(event, moment);
+    else if (kind >= EventKind.Data) {
       traced.active = true;
-      if (kind === EventKind.Accept) traced.hasConnections = true;
       sockets.handle(event, traced, moment);
     } else this.dispatchTask(event, traced);
   }
@@ -57,6 +58,7 @@ export class Dispatcher {
       case EventKind.ProcessExit:
         sockets.closeAllOf(traced, this.moment);
         this.note(traced, RecordKind.Exit, 0, RecordFlag.Process);
+        this.stages.tlsSessions.forgetProcess(event.pid);
         processes.remove(event.pid);
         break;
       case EventKind.ThreadSpawn:
@@ -88,6 +90,7 @@ export class Dispatcher {
 
   private markGap(event: EventCursor, since: number): void {
     this.losses = event.losses;
+    this.stages.tlsSessions.losses++;
     const { time } = this.moment;
     this.stages.recorder.gap({ ...emptyMoment(), time }, since === 0 ? 0 : time - since);
   }

@@ -22,11 +22,21 @@ export const EventKind = {
   ShortPlaintext: 19,
 } as const;
 
-export const EventFlag = { Sent: 1, Server: 2, Udp: 4, Unix: 8, Shared: 16, Filled: 32, Replaced: 64 } as const;
+export const EventFlag = {
+  Sent: 1,
+  Server: 2,
+  Udp: 4,
+  Unix: 8,
+  Shared: 16,
+  Filled: 32,
+  Replaced: 64,
+  Continues: 128,
+} as const;
 
 export const Policy = { Ignore: 1, NoWakes: 2 } as const;
 
 export const ProbeLimit = {
+  Copy: 262_144,
   Head: 32_768,
   Tail: 128,
   Vectors: 1024,

@@ -10,6 +10,7 @@ import { withDescendants } from "./proc.ts";
 import { Processes } from "./processes.ts";
 import { Scope, type ScopeOptions } from "./scope.ts";
 import { Sockets } from "./sockets.ts";
+import { TlsSessions } from "./tls/sessions.ts";
 import { Uprobes } from "./uprobes/uprobes.ts";
 
 export type { AttachMode, ScopeOptions };
@@ -38,6 +39,7 @@ export class LiveCapture {
   private readonly clock = new Clock();
   private readonly event = new EventCursor(BUFFER_BYTES);
   private readonly sockets: Sockets;
+  private readonly tlsSessions: TlsSessions;
   private readonly uprobes: Uprobes;
   private readonly dispatcher: Dispatcher;
   private readonly timer: NodeJS.Timeout;
@@ -68,10 +70,12 @@ export class LiveCapture {
     const { probes, way } = attachment;
     this.way = way;
     this.probes = probes;
-    this.sockets = new Sockets(streams, recorder);
     this.uprobes = new Uprobes(attachment, scope.isWholeHost, recorder, options.onWarning);
     const processes = new Processes(probes, clock, recorder, this.uprobes);
-    this.dispatcher = new Dispatcher({ clock, recorder, processes, sockets: this.sockets });
+    const tlsSessions = new TlsSessions(recorder);
+    this.tlsSessions = tlsSessions;
+    this.sockets = new Sockets(streams, recorder, processes, tlsSessions);
+    this.dispatcher = new Dispatcher({ clock, recorder, processes, sockets: this.sockets, tlsSessions });
     probes.watch("ring", () => this.read());
     this.clock.set(quickestReading(probes));
     if (scope.pid !== undefined) this.follow(scope.pid);
@@ -97,6 +101,7 @@ export class LiveCapture {
     while (!this.tick()) this.readBuffer();
     while (this.lastTickRead !== this.ticksSent && this.readBuffer() > 0);
     const { streams, recorder } = this.options;
+    this.tlsSessions.expire(Number.MAX_SAFE_INTEGER);
     streams.closeAll({ ...emptyMoment(), time: this.clock.latest });
     recorder.flush(this.clock.latest, true);
     this.probes.close();
@@ -113,8 +118,9 @@ export class LiveCapture {
       this.sockets.expire(now);
       this.uprobes.sweep();
     }
+    const watermark = this.tlsSessions.expire(now);
     this.options.streams.expire(now);
-    this.options.recorder.flush(now);
+    this.options.recorder.flush(watermark);
   }
 
   private tick(): boolean {

@@ -8,7 +8,7 @@ import { type EventCursor, EventFlag, Policy, ProbeLimit } from "./events.ts";
 import { groupName } from "./group-name.ts";
 import { attempt, holdsSocket, readProc, readProcLink } from "./proc.ts";
 import { programName, scriptOf } from "./program-name.ts";
-import type { Uprobes } from "./uprobes/uprobes.ts";
+import { type Uprobes, Urgency } from "./uprobes/uprobes.ts";
 import { WakeNeed } from "./wake-need.ts";
 
 const PROCESS_LIMIT = 32_768;
@@ -23,7 +23,8 @@ export interface TracedProcess {
   /** It has used a socket, or descends from a process that had. Until then, what it starts belongs to no request. */
   active: boolean;
   listens: boolean;
-  hasConnections: boolean;
+  hasAccepted: boolean;
+  hasConnected: boolean;
   /** Another Pathloom process: tracing it would trace our own records. */
   ignored: boolean;
   /** Its contexts are goroutines. */
@@ -31,7 +32,7 @@ export interface TracedProcess {
   wakes: WakeNeed;
   /** It has uprobes on a TLS library. */
   readsTls: boolean;
-  /** When its libraries were last looked at; 0 if never. */
+  /** When TLS on the wire last made us look at its libraries. */
   inspectedAt: number;
 }
 
@@ -88,6 +89,8 @@ export class Processes {
     traced.wakes = this.wakeNeed(pid, traced.isGo);
     traced.readsTls = false;
     traced.inspectedAt = 0;
+    traced.listens = false;
+    traced.hasConnected = false;
     traced.ignored = isPathloom(commandLine, folder);
     traced.group = group;
     if (traced.ignored) this.probes.run("set_policy", pid, Policy.Ignore);
@@ -104,7 +107,7 @@ export class Processes {
     child.group = parent.group;
     child.readsTls = parent.readsTls && this.uprobes.coverEveryProcess;
     // A server's workers. Where they come and go with each request, it is enough to look at those that speak TLS.
-    if (parent.listens && !parent.hasConnections) this.inspect(child);
+    if (parent.listens && !parent.hasAccepted) this.inspect(child, Urgency.InCase);
     return child;
   }
 
@@ -113,24 +116,28 @@ export class Processes {
     this.uprobes.unhurried(() => {
       for (const pid of pids.filter(holdsSocket)) {
         this.uprobes.watchGoroutines(pid);
-        this.uprobes.watchTls(pid);
+        this.uprobes.watchTls(pid, Urgency.InCase);
       }
     });
   }
 
   listen(traced: TracedProcess): void {
     if (traced.isGo && !traced.listens) this.uprobes.watchGoroutines(traced.identity.pid);
-    if (!traced.listens) traced.inspectedAt = 0;
+    if (!traced.listens) this.inspect(traced, Urgency.InCase);
     traced.listens = true;
-    this.inspect(traced);
+  }
+
+  connect(traced: TracedProcess): void {
+    if (!traced.hasConnected) this.inspect(traced, Urgency.InCase);
+    traced.hasConnected = true;
   }
 
   /** Looks for TLS libraries, which a process can load at any time. */
-  inspect(traced: TracedProcess): void {
+  inspect(traced: TracedProcess, urgency: Urgency): void {
     const now = this.clock.latest;
     if (traced.readsTls || now - traced.inspectedAt < INSPECTION_INTERVAL) return;
-    traced.inspectedAt = now;
-    traced.readsTls = this.uprobes.watchTls(traced.identity.pid);
+    if (urgency === Urgency.Needed) traced.inspectedAt = now;
+    traced.readsTls = this.uprobes.watchTls(traced.identity.pid, urgency);
   }
 
   remove(pid: number): void {
@@ -159,7 +166,8 @@ export class Processes {
       readsTls: false,
       inspectedAt: 0,
       listens: false,
-      hasConnections: false,
+      hasAccepted: false,
+      hasConnected: false,
     };
     if (this.byPid.size < PROCESS_LIMIT) this.byPid.set(identity.pid, traced);
     else this.recorder.drop("process limit", 1);

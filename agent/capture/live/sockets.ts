@@ -7,7 +7,11 @@ import type { Conversation, Streams } from "../../streams/streams.ts";
 import { errnoName } from "./addon.ts";
 import { addressText } from "./addresses.ts";
 import { type EventCursor, EventFlag, EventKind } from "./events.ts";
-import type { TracedProcess } from "./processes.ts";
+import type { Processes, TracedProcess } from "./processes.ts";
+import { startsRecord } from "./tls/records.ts";
+import type { TlsSession } from "./tls/session.ts";
+import type { TlsSessions } from "./tls/sessions.ts";
+import { Urgency } from "./uprobes/uprobes.ts";
 
 const SOCKET_LIMIT = 131_072;
 const PATH_LIMIT = 32_768;
@@ -26,6 +30,8 @@ interface Socket {
   readonly conversation: Conversation | undefined;
   /** The process that last used it. Forking servers close inherited copies, which ends nothing. */
   user: TracedProcess | undefined;
+  /** Stands between the socket and the conversation if its TLS may be read in the clear. */
+  tls: TlsSession | undefined;
   hasData: boolean;
   lastTime: number;
 }
@@ -66,6 +72,8 @@ export class Sockets {
   constructor(
     private readonly streams: Streams,
     private readonly recorder: Recorder,
+    private readonly processes: Processes,
+    private readonly tlsSessions: TlsSessions,
   ) {}
 
   handle(event: EventCursor, user: TracedProcess, moment: Moment): void {
@@ -102,14 +110,22 @@ export class Sockets {
     const side = sent ? local : otherSide(local);
     user.wakes.moved(moment.goroutine || moment.thread, local === Side.Server, sent, moment.time);
     const tailAt = payloadAt + head;
-    if (length > tail) conversation.data(side, sequence, bytes, payloadAt, tailAt, length - tail, moment);
-    if (tail > 0) conversation.data(side, (sequence + length - tail) >>> 0, bytes, tailAt, tailAt + tail, tail, moment);
+    if (!socket.tls && startsRecord(bytes, payloadAt, tailAt) && !(event.flags & EventFlag.Udp)) {
+      this.processes.inspect(user, Urgency.Needed);
+      if (user.readsTls) socket.tls = this.tlsSessions.open(conversation, local);
+    }
+    if (socket.tls) this.tlsSessions.enter(socket.tls, event, moment);
+    const sink = socket.tls ?? conversation;
+    if (length > tail) sink.data(side, sequence, bytes, payloadAt, tailAt, length - tail, moment);
+    if (tail > 0) sink.data(side, (sequence + length - tail) >>> 0, bytes, tailAt, tailAt + tail, tail, moment);
   }
 
   private establish(event: EventCursor, user: TracedProcess, moment: Moment): void {
     const socket = this.open(event, true, moment);
     this.assign(socket, user);
     socket.conversation?.opened(moment);
+    if (event.kind === EventKind.Accept) user.hasAccepted = true;
+    else this.processes.connect(user);
     if (event.length !== 0) this.close(socket, moment, errnoName(event.length));
   }
 
@@ -122,6 +138,7 @@ export class Sockets {
   private end(event: EventCursor, moment: Moment): void {
     const socket = this.byKey.get(event.subject | 0);
     if (!socket) return;
+    socket.tls?.release();
     if (event.kind === EventKind.Error) this.close(socket, moment, errnoName(event.length));
     else socket.conversation?.end(event.flags & EventFlag.Sent ? socket.local : otherSide(socket.local), moment);
   }
@@ -167,7 +184,17 @@ export class Sockets {
       endpoints && this.streams.open(endpoints, { fromStart: fromStart || isUdp, rolesKnown: !isUdp, local });
     if (conversation && flags & EventFlag.Unix) conversation.keySalt = event.clientInode;
 
-    const socket = { key, inode, localPort, local, conversation, user: undefined, hasData: false, lastTime: 0 };
+    const socket = {
+      key,
+      inode,
+      localPort,
+      local,
+      conversation,
+      user: undefined,
+      tls: undefined,
+      hasData: false,
+      lastTime: 0,
+    };
     this.byKey.set(key, socket);
     if (isUdp) {
       this.flowsByInode.add(inode, socket);
@@ -213,6 +240,7 @@ export class Sockets {
   }
 
   private close(socket: Socket, moment: Moment, failedConnect?: string): void {
+    if (socket.tls) this.tlsSessions.close(socket.tls);
     socket.conversation?.close(moment, failedConnect);
     this.assign(socket, undefined);
     this.byKey.delete(socket.key);

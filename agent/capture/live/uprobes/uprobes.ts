@@ -7,6 +7,10 @@ import type { Sites } from "./sites.ts";
 
 type UprobeFeature = keyof Sites;
 
+/** A process that may never speak TLS gets probes only while there are plenty to spare. */
+export const Urgency = { InCase: 0, Needed: 1 } as const;
+export type Urgency = (typeof Urgency)[keyof typeof Urgency];
+
 /** Each takes two descriptors. */
 const LINK_LIMIT = 2048;
 /** Attaching stalls the agent, so a storm of short-lived processes gets only so many attachments. */
@@ -50,7 +54,8 @@ export class Uprobes {
   }
 
   /** Returns whether any of the process's TLS is now read in the clear. */
-  watchTls(pid: number): boolean {
+  watchTls(pid: number, urgency: Urgency): boolean {
+    if (urgency === Urgency.InCase && (this.allowance < BURST / 2 || this.linkCount > LINK_LIMIT / 2)) return false;
     const target = this.coverEveryProcess ? EVERY_PROCESS : pid;
     let watched = false;
     const watch = (binary: Binary): void => {
