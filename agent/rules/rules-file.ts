@@ -19,6 +19,8 @@ export function parseRules(text: string, file: string): Extractor[] {
 
   const document = parseDocument(text, { lineCounter, prettyErrors: false, merge: true, logLevel: "silent" });
   const [problem] = [...document.errors, ...document.warnings];
+  const hardSpace = text.search(/[:-]\u00a0|^ *\u00a0/m);
+  if (hardSpace >= 0) throw fail(hardSpace, "a no-break space stands where YAML needs a plain one");
   if (problem) throw fail(problem.pos[0], problem.message);
   let content: unknown;
   try {

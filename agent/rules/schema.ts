@@ -109,7 +109,7 @@ const match = mapping({
 });
 
 const rule = mapping({
-  name: text("a name").max(64, "must be at most 64 characters long"),
+  name: text("a name").max(64, "must be at most 64 characters long").normalize(),
   within: duration,
   messages: list(mapping({ match: match.optional(), id }), MOST_MESSAGES),
 });

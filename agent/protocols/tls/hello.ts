@@ -4,6 +4,7 @@ export const HelloType = { Client: 1, Server: 2 } as const;
 
 const Extension = { ServerName: 0, SupportedVersions: 43 } as const;
 const TLS_1_3 = 0x0304;
+const AES_256_GCM_SHA384 = 0x1302;
 /** The message's type and length, the legacy version and the random. */
 const FIXED_BYTES = 38;
 /** How the random of a ServerHello starts when it asks for another ClientHello. */
@@ -37,6 +38,12 @@ export function serverNameOf(message: Buffer): string {
 export function choosesTls13(serverHello: Buffer): boolean {
   const version = findExtension(serverHello, Extension.SupportedVersions);
   return version?.length === 2 && version.readUInt16BE(0) === TLS_1_3;
+}
+
+/** The length of the hash of a TLS 1.3 cipher suite. */
+export function hashLengthOf(serverHello: Buffer): number {
+  const suite = FIXED_BYTES + 1 + (serverHello[FIXED_BYTES] ?? 0);
+  return suite + 2 <= serverHello.length && serverHello.readUInt16BE(suite) === AES_256_GCM_SHA384 ? 48 : 32;
 }
 
 export function asksForRetry(serverHello: Buffer): boolean {

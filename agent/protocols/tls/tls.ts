@@ -11,7 +11,7 @@ import {
 } from "../protocol.ts";
 import { Turns } from "../turns.ts";
 import { viewEnd, WAIT } from "../view.ts";
-import { asksForRetry, choosesTls13, HelloType, serverNameOf } from "./hello.ts";
+import { asksForRetry, choosesTls13, HelloType, hashLengthOf, serverNameOf } from "./hello.ts";
 
 const Content = { ChangeCipher: 20, Alert: 21, Handshake: 22, Data: 23 } as const;
 const HEADER_BYTES = 5;
@@ -20,14 +20,14 @@ const DONE: Outcome = {};
 
 // TLS 1.3 disguises every record as data, so only lengths tell its own messages from the application's.
 const ALERT_LENGTH = 19;
-const FINISHED_LENGTHS = [53, 69];
+/** Besides its hash. */
+const FINISHED_OVERHEAD = 21;
 /** Java adds so many bytes to each record. */
 const JAVA_PADDING = 16;
 /** A client's certificate, its proof and Finished. */
 const MOST_CLOSING_RECORDS = 3;
 /** Microseconds for which a record that may be a session ticket waits for the real reply. */
 const PATIENCE_AFTER_LIKELY_TICKET = 30_000_000;
-const PATIENCE_AFTER_FIRST_RECORD = 2_000_000;
 
 // biome-ignore format: a table
 const ALERTS: Record<number, string> = {
@@ -57,7 +57,9 @@ class TlsDecoder implements Decoder {
   private tls13 = false;
   /** Before TLS 1.3: which sides have changed to encryption. */
   private readonly encrypting = [false, false];
-  private closingRecords = 0;
+  private finishedLength = 0;
+  /** Encrypted records of the handshake, by side. */
+  private readonly sealedRecords = [0, 0];
   private padding = 0;
   /** The server's next record may be a session ticket. */
   private ticketsDue = false;
@@ -122,6 +124,7 @@ class TlsDecoder implements Decoder {
       this.encrypting[side] = !this.tls13;
     } else if (this.awaitsHello && side === Side.Server && content[0] === HelloType.Server) {
       this.tls13 = choosesTls13(content);
+      this.finishedLength = FINISHED_OVERHEAD + hashLengthOf(content);
       this.awaitsHello = asksForRetry(content);
     } else if (this.encrypting[Side.Client] && this.encrypting[Side.Server]) {
       this.exchanges.finish(handshake, DONE);
@@ -142,17 +145,24 @@ class TlsDecoder implements Decoder {
       return false;
     }
     this.exchanges.extend(handshake);
-    if (side === Side.Server || this.awaitsHello) return true;
+    if (this.awaitsHello) return true;
+    this.sealedRecords[side]++;
+    if (side === Side.Server) return true;
     if (length === ALERT_LENGTH) {
       this.exchanges.finish(handshake, { status: "alert", error: true });
       return true;
     }
-    if (length === FINISHED_LENGTHS[1] + JAVA_PADDING) this.padding = JAVA_PADDING;
-    if (FINISHED_LENGTHS.includes(length - this.padding) || ++this.closingRecords >= MOST_CLOSING_RECORDS) {
+    if (length === this.finishedLength + JAVA_PADDING) this.padding = JAVA_PADDING;
+    if (length === this.finishedLength + this.padding || this.sealedRecords[side] >= MOST_CLOSING_RECORDS) {
       this.exchanges.finish(handshake, DONE);
       this.ticketsDue = true;
     }
     return true;
+  }
+
+  /** Servers that seal their whole handshake in one record, as Java does, follow it with a ticket of any length. */
+  private isLikelyTicket(length: number): boolean {
+    return hasTicketLength(length) || this.sealedRecords[Side.Server] === 1;
   }
 
   /** Tickets answer the client's Finished, and so may reach it after it has sent its first request. */
@@ -161,14 +171,13 @@ class TlsDecoder implements Decoder {
     const asked = this.turns.current;
     if (first === 0) {
       this.firstRecordLength = length;
-      if (asked)
-        this.turns.takeReply(hasTicketLength(length) ? PATIENCE_AFTER_LIKELY_TICKET : PATIENCE_AFTER_FIRST_RECORD);
+      if (asked) this.turns.takeReply(this.isLikelyTicket(length) ? PATIENCE_AFTER_LIKELY_TICKET : undefined);
       this.doubted = asked;
       return;
     }
     this.ticketsDue = false;
     const doubted = asked !== undefined && asked === this.doubted;
-    if (doubted && hasTicketLength(first)) this.turns.retractReply();
+    if (doubted && this.isLikelyTicket(first)) this.turns.retractReply();
     // They come in pairs, unless the session was resumed.
     const paired = length === first && hasTicketLength(length) && (doubted || this.doubted === undefined);
     if (!paired) this.turns.takeReply();

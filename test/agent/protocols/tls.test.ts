@@ -65,6 +65,20 @@ describe("opaque TLS", () => {
     expect(converse([...tls13, ask, ticket, ticket])[1]).toMatchObject({ unanswered: true });
   });
 
+  it("reads Java, which pads its records and sends one long ticket", () => {
+    const handshake = [
+      clientHello,
+      server(serverHello(0, 43, 0, 2, 3, 4), sealed(528)),
+      client(CHANGE_CIPHER, sealed(69)),
+    ];
+    const wire = new Wire().send(...handshake, ask, server(sealed(643)));
+    wire.streams.expire(5_000_000);
+    expect(wire.send(answer, client(sealed(35))).close()).toMatchObject([
+      { end: 3000 },
+      { replyBytes: 300, end: 6000 },
+    ]);
+  });
+
   it("keeps replies that are as long as tickets", () => {
     expect(converse([...tls13, ask, ticket, ask, ticket]).slice(1)).toMatchObject([
       { replyBytes: 255 },
@@ -73,7 +87,7 @@ describe("opaque TLS", () => {
   });
 
   it("takes a client's certificate as part of the handshake", () => {
-    const steps = [...tls13.slice(0, 2), client(CHANGE_CIPHER, sealed(800), sealed(281), sealed(69)), ask, answer];
+    const steps = [...tls13.slice(0, 2), client(CHANGE_CIPHER, sealed(800), sealed(281), sealed(53)), ask, answer];
     expect(converse(steps)).toMatchObject([{ setup: true }, { requestBytes: 100 }]);
   });
 

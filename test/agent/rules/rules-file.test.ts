@@ -28,6 +28,7 @@ async function read(content: string | Buffer) {
 describe("a rules file", () => {
   it.each([
     ["a byte-order mark", `\ufeff${RULES}`],
+    ["decomposed accents", RULES.normalize("NFD")],
     ["CRLF", RULES.replaceAll("\n", "\r\n")],
     ["CR", RULES.replaceAll("\n", "\r")],
     ["UTF-16", Buffer.from(`\ufeff${RULES}`, "utf16le")],
@@ -52,6 +53,7 @@ describe("a rules file", () => {
     ["header: x-job", "header: a\n          json: b", ':8: "id" must have one of'],
     ["header: x-job", "bytes: {offset: 16000, length: 1000}", ':9: "bytes" must lie in'],
     ["header: x-job", "header: *nowhere", ":9: Unresolved alias"],
+    ["port: ", "port:\u00a0", ":7: a no-break space"],
     ["          port", "\tport", ":7: Tabs are not allowed"],
     ["port: 8080", "port: 1\n          port: 2", ":8: Map keys must be unique"],
     [RULES, RULES + RULES.slice(RULES.indexOf("  - name")), ':10: "name" must differ'],

@@ -159,6 +159,18 @@ describe("HTTP/1", () => {
     expect(JSON.stringify(wire.batches)).not.toMatch(/marker/i);
   });
 
+  it("records no value, wherever copying stops", () => {
+    const body = `${chunk("MARKER /MARKER")}${chunk("MARKER and more")}0\r\n\r\n`;
+    const ask = client(request("POST /a?q=MARKER", "Cookie: MARKER /MARKER", "Transfer-Encoding: chunked"), body);
+    for (let copied = 0; copied < ask.bytes.length; copied++) {
+      for (const tail of [0, 11, 20, 40]) {
+        const exchanges = converse([get("/"), ok, uncopied(ask, copied, tail), ok, get("/b"), ok]);
+        expect(JSON.stringify(exchanges)).not.toMatch(/mark/i);
+        expect(pairs(exchanges).at(-1)).toBe("/b 200");
+      }
+    }
+  });
+
   it("dates a request from a first byte that was read alone", () => {
     const text = request("GET /a");
     expect(converse([client(text[0]), client(text.slice(1)), ok], { fromStart: false })).toMatchObject([
