@@ -64,6 +64,14 @@ describe("whole paths", () => {
   });
 });
 
+test("notices a last call that is not joined to its server's span", () => {
+  const spans = exportOf([...RIGHT, { url: "/a2", parent: 2 }]);
+  const [call, served] = spans.slice(-2);
+  call.children = [];
+  served.parent = undefined;
+  expect(shortfalls(score(spans, TRUTH), 100)).toEqual(["1 calls are not joined to their server's span"]);
+});
+
 test("reports confidence, rules and health checks, and each shortfall", () => {
   const rest = [{ url: "/a2", parent: 2, confidence: 0.6 }, { url: "/health/1", parent: 1 }, { url: "/health/2" }];
   const result = score(exportOf([...RIGHT, ...rest]), TRUTH);
@@ -74,6 +82,7 @@ test("reports confidence, rules and health checks, and each shortfall", () => {
     sureLinks: { right: 2, total: 3 },
     linksByRule: { turn: { right: 3, total: 4 } },
     healthChecks: { right: 1, total: 2 },
+    split: 0,
   });
   expect(shortfalls(result, 99)).toHaveLength(4);
   expect(shortfalls(score(exportOf([...RIGHT, { url: "/a2", parent: 2 }]), TRUTH), 100)).toEqual([]);

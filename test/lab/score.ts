@@ -19,6 +19,8 @@ export interface Score {
   linksByRule: Record<string, Tally>;
   /** A health check is right when it has no parent. */
   healthChecks: Tally;
+  /** Exchanges whose two sides were both seen, but not joined. At either end of a path, `paths` cannot tell. */
+  split: number;
 }
 
 /** Gives each exchange the name by which the services' logs know it. */
@@ -87,6 +89,13 @@ function isWhole(name: string, truth: Truth, found: Truth): boolean {
   return wanted.every((child) => child === name || isWhole(child, truth, found));
 }
 
+function countSplit(names: Map<ExportedSpan, string>, truth: Truth): number {
+  const known = new Set([...truth].flat(2));
+  const exchanges = [...names].filter(([, name]) => known.has(name));
+  const unanswered = new Set(exchanges.filter(([span]) => span.kind === "client").map(([, name]) => name));
+  return exchanges.filter(([span, name]) => span.kind === "server" && !span.parent && unanswered.has(name)).length;
+}
+
 function tally<T>(items: T[], isRight: (item: T) => boolean): Tally {
   return { right: items.filter(isRight).length, total: items.length };
 }
@@ -110,6 +119,7 @@ export function score(spans: ExportedSpan[], truth: Truth, naming: Naming = byUr
     sureLinks: tallyLinks((link) => link.confidence >= SURE),
     linksByRule: Object.fromEntries(rules.map((rule) => [rule, tallyLinks((link) => link.rule === rule)])),
     healthChecks: tally(healthChecks, ([span]) => linkOf(span, names) === undefined),
+    split: countSplit(names, truth),
   };
 }
 
@@ -123,6 +133,7 @@ export function shortfalls(result: Score, target: number | undefined): string[] 
     [Math.abs(claimed - percent(links)) > 5, `confidence ${claimed.toFixed(1)}%, right ${percent(links).toFixed(1)}%`],
     [wrong(sureLinks) > 1, `${wrong(sureLinks).toFixed(1)}% of sure links are wrong`],
     [wrong(healthChecks) >= 1, `${wrong(healthChecks).toFixed(1)}% of health checks have a parent`],
+    [result.split > 0, `${result.split} calls are not joined to their server's span`],
   ];
   return checks.filter(([failed]) => failed).map(([, what]) => what);
 }

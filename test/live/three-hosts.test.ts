@@ -83,7 +83,9 @@ describeNeeding("three hosts, one hop through NAT", [ebpf, programs("nft", "ngin
 
     const spans = await exportedSpans(databaseIn(folder));
     expect(score(spans, truthIn(folder)).paths).toEqual({ right: REQUESTS, total: REQUESTS });
-    expect(new Set(spans.map((span) => span.traceId)).size).toBe(REQUESTS);
+    const roots = spans.filter((span) => span.parent === undefined);
+    const origins = roots.map((root) => `${root.attributes["service.name"]}: ${root.kind} ${root.name}`);
+    expect([...new Set(origins)]).toEqual(["node load.mjs: client GET /order/{id}"]);
     expect(new Set(spans.map((span) => span.attributes["host.name"]))).toEqual(new Set(["front", "middle", "back"]));
     const early = spans.filter(({ start, parent }) => parent !== undefined && start < parent.start);
     expect(early.length).toBe(0);
