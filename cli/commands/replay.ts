@@ -96,7 +96,8 @@ async function replay(files: string[], options: Options, command: Command, progr
   const read = `${signal.aborted ? "stopped after" : "read"} ${counted(packets, "packet")} and ${counted(exchanges, "exchange")}`;
   if (!status) return collector ? `${read}, sent to ${formatAddress(collector)}` : read;
   const { pathsWritten, duplicateBatches } = status.storage;
-  if (pathsWritten === 0 && duplicateBatches > 0) return `${read}; ${options.db} had them from an earlier replay`;
+  if (pathsWritten === 0 && duplicateBatches > 0)
+    return `${read}; ${options.db} has them from an earlier replay, and is unchanged`;
   return `${read}; stored ${counted(pathsWritten, "path")} in ${options.db}`;
 }
 
