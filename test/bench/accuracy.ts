@@ -3,9 +3,10 @@ import { join, resolve } from "node:path";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { record, requirementsOf, scoreRecorded, scoreRelinked } from "../lab/harness.ts";
 import { SCENARIOS, type Scenario, scenarioNamed } from "../lab/scenarios.ts";
-import { percent, type Score, shortfalls, type Tally } from "../lab/score.ts";
+import { shortfalls } from "../lab/score.ts";
 import { temporaryFolder } from "../support/project.ts";
 import { firstMissing } from "../support/requirements.ts";
+import { cellsOf, printHeader, printRow, SCORE_COLUMNS, share } from "./table.ts";
 
 interface Options {
   clients?: number;
@@ -17,49 +18,10 @@ interface Options {
 
 const USUAL_CLIENTS = [32, 256];
 const MAX_COUNT = 100_000;
-const COLUMNS = [
-  "Scenario",
-  "Clients",
-  "Thread rule alone",
-  "Whole paths",
-  "Target",
-  "Links right",
-  "Mean confidence",
-  "Wrong at ≥ 0.99",
-  "Links by rule (wrong)",
-  "Notes",
-];
 
 function count(text: string): number {
   if (!/^[1-9]\d*$/.test(text) || Number(text) > MAX_COUNT) throw new InvalidArgumentError(`Give 1 to ${MAX_COUNT}.`);
   return Number(text);
-}
-
-function printRow(cells: string[]): void {
-  console.log(`| ${cells.join(" | ")} |`);
-}
-
-/** Rounds down, so that 100% means all. */
-function share(tally: Tally): string {
-  return `${(Math.floor(percent(tally) * 100 + 1e-6) / 100).toFixed(2)}%`;
-}
-
-function wrongOf({ right, total }: Tally): string {
-  return `${total - right} of ${total}`;
-}
-
-function cellsOf(result: Score, target: number | undefined): string[] {
-  const rules = Object.entries(result.linksByRule).sort(([, a], [, b]) => b.total - a.total);
-  const health = result.healthChecks.total > 0 ? [`${wrongOf(result.healthChecks)} health checks given a parent`] : [];
-  return [
-    share(result.paths),
-    target === undefined ? "" : `${target.toFixed(1)}%`,
-    share(result.links),
-    `${(100 * result.meanConfidence).toFixed(2)}%`,
-    wrongOf(result.sureLinks),
-    rules.map(([rule, { right, total }]) => `${rule} ${total} (${total - right})`).join(", "),
-    [...health, ...shortfalls(result, target).map((shortfall) => `**${shortfall}**`)].join("; "),
-  ];
 }
 
 /** Prints one row, and says whether the run met its targets. */
@@ -82,8 +44,7 @@ async function measureAll(names: string[], options: Options): Promise<void> {
   const given = options.relink ?? options.keep;
   const runs = given === undefined ? temporaryFolder() : resolve(given);
   if (given === undefined) process.once("exit", () => rmSync(runs, { recursive: true }));
-  printRow(COLUMNS);
-  printRow(COLUMNS.map(() => "---"));
+  printHeader(["Scenario", "Clients", "Thread rule alone", ...SCORE_COLUMNS]);
   for (const scenario of scenarios) {
     for (const clients of options.clients === undefined ? USUAL_CLIENTS : [options.clients]) {
       const folder = join(runs, `${scenario.name}-${clients}`);

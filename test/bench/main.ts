@@ -1,8 +1,9 @@
 import { Command } from "commander";
 import { exitOnSignals } from "../support/child.ts";
 import { accuracy } from "./accuracy.ts";
+import { timing } from "./timing.ts";
 
-const BENCHMARKS = [accuracy];
+const BENCHMARKS = [accuracy, timing];
 
 exitOnSignals();
 const program = new Command("scripts/bench").description("Measures Pathloom, and prints Markdown tables.");
