@@ -6,6 +6,7 @@ import { Framer, type Locate } from "./framer.ts";
 import { Ledger } from "./ledger.ts";
 import { Limit } from "./limits.ts";
 import type { Moment } from "./moment.ts";
+import { Seat } from "./roster.ts";
 import type { Shared } from "./shared.ts";
 
 export type Endpoints = Omit<Connection, "id">;
@@ -27,11 +28,9 @@ export class Conversation {
   private lastTime = 0;
   /** Nothing can expire before this time. */
   private due = 0;
-  private tracked = false;
-  private waiting = false;
+  private readonly tracked = new Seat<Conversation>(this);
+  private readonly waiting = new Seat<Conversation>(this);
   private closed = false;
-  /** It carried bytes since the search for a connection to forget last came by. */
-  private active = false;
 
   constructor(
     private readonly shared: Shared,
@@ -69,7 +68,7 @@ export class Conversation {
    */
   data(side: Side, sequence: number, bytes: Buffer, start: number, end: number, length: number, moment: Moment): void {
     if (this.closed) return;
-    if (!this.tracked) this.track();
+    if (this.tracked.index < 0) this.track();
     const { ledger, framer } = this;
     const direction = framer.directions[side];
     ledger.moment = moment;
@@ -84,11 +83,7 @@ export class Conversation {
 
     this.lastTime = moment.time;
     this.due = 0;
-    this.active = true;
-    if (!this.waiting && (!ledger.empty || framer.undecided)) {
-      this.waiting = true;
-      this.shared.waiting.add(this);
-    }
+    if (!ledger.empty || framer.undecided) this.shared.waiting.add(this.waiting);
   }
 
   /** That side will send no more. */
@@ -123,10 +118,7 @@ export class Conversation {
     if (this.framer.undecided && now - this.lastTime >= Limit.settleTime) this.flush();
     this.due = this.ledger.expire(now);
     if (this.framer.undecided) this.due = 0;
-    if (this.ledger.empty && !this.framer.undecided) {
-      this.waiting = false;
-      this.shared.waiting.delete(this);
-    }
+    if (this.ledger.empty && !this.framer.undecided) this.shared.waiting.remove(this.waiting);
   }
 
   /** Ends its exchanges and frees its state. If more bytes come, it joins them midway. */
@@ -134,10 +126,8 @@ export class Conversation {
     this.flush();
     this.ledger.closeAll(now);
     this.framer.reset();
-    this.tracked = false;
-    this.waiting = false;
-    this.shared.tracked.delete(this);
-    this.shared.waiting.delete(this);
+    this.shared.tracked.remove(this.tracked);
+    this.shared.waiting.remove(this.waiting);
   }
 
   /** From now on it is fed another stream of the same connection: what TLS carries. Keys come through `locate`. */
@@ -194,26 +184,14 @@ export class Conversation {
     this.ledger.moved(direction, true);
   }
 
+  /** At the limit, the sixteenth that have been idle longest make room: one at a time, each would need a search. */
   private track(): void {
-    const tracked = this.shared.tracked;
-    if (tracked.size >= Limit.connections) this.makeRoom();
-    tracked.add(this);
-    this.tracked = true;
-  }
-
-  /** Forgets a sixteenth of the connections, the idle ones first: one at a time, each search would start afresh. */
-  private makeRoom(): void {
     const { tracked, recorder } = this.shared;
-    for (const other of tracked) {
-      if (tracked.size <= Limit.connections - Limit.connections / 16) return;
-      if (other.active) {
-        other.active = false;
-        tracked.delete(other);
-        tracked.add(other);
-      } else {
-        other.forget(other.lastTime);
-        recorder.drop("connection limit", 1);
-      }
+    if (tracked.size >= Limit.connections) {
+      const byAge = tracked.values().sort((first, second) => first.lastTime - second.lastTime);
+      for (const other of byAge.slice(0, Limit.connections / 16)) other.forget(other.lastTime);
+      recorder.drop("connection limit", Limit.connections / 16);
     }
+    tracked.add(this.tracked);
   }
 }

@@ -3,6 +3,7 @@ import type { Extractor } from "../rules/rule.ts";
 import type { Conversation } from "./conversation.ts";
 import type { Operations } from "./operations.ts";
 import type { Recorder } from "./recorder.ts";
+import type { Roster } from "./roster.ts";
 
 /** What the conversations of one `Streams` have in common. */
 export interface Shared {
@@ -12,10 +13,10 @@ export interface Shared {
   readonly keepHeaders: readonly string[];
   readonly hideTargets: boolean;
   readonly rules: readonly Extractor[];
-  /** Conversations that hold state, oldest first. */
-  readonly tracked: Set<Conversation>;
+  /** Conversations that hold state. */
+  readonly tracked: Roster<Conversation>;
   /** Those of them with something that time can end. */
-  readonly waiting: Set<Conversation>;
+  readonly waiting: Roster<Conversation>;
   heldBytes: number;
   openExchanges: number;
 }

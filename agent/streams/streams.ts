@@ -5,6 +5,7 @@ import { checkKeptHeaders } from "./kept-headers.ts";
 import type { Moment } from "./moment.ts";
 import { Operations } from "./operations.ts";
 import type { Recorder } from "./recorder.ts";
+import { Roster } from "./roster.ts";
 import type { StreamSettings } from "./settings.ts";
 import type { Shared } from "./shared.ts";
 
@@ -27,8 +28,8 @@ export class Streams {
       keepHeaders: checkKeptHeaders(keepHeaders),
       hideTargets,
       rules,
-      tracked: new Set(),
-      waiting: new Set(),
+      tracked: new Roster(),
+      waiting: new Roster(),
       heldBytes: 0,
       openExchanges: 0,
     };
@@ -48,12 +49,12 @@ export class Streams {
     if (Math.abs(now - this.lastExpiry) < EXPIRY_INTERVAL) return;
     this.lastExpiry = now;
     this.shared.operations.renewIfDue(now);
-    for (const conversation of this.shared.waiting) conversation.expire(now);
+    for (const conversation of this.shared.waiting.values()) conversation.expire(now);
   }
 
   /** The capture is over: whatever is still open ends. */
   closeAll(moment: Moment): void {
-    for (const conversation of this.shared.tracked) {
+    for (const conversation of this.shared.tracked.values()) {
       conversation.end(Side.Client, moment);
       conversation.end(Side.Server, moment);
       conversation.forget(moment.time);
