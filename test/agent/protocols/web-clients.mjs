@@ -11,9 +11,24 @@ const ignore = () => {};
 
 async function useGrpc() {
   const same = (bytes) => bytes;
-  const codec = { requestSerialize: same, requestDeserialize: same, responseSerialize: same, responseDeserialize: same };
-  const method = (name, streams) => ({ path: `/shop.Cart/${name}`, requestStream: streams, responseStream: streams, ...codec });
-  const service = { get: method("Get", false), lose: method("Lose", false), stall: method("Stall", false), chat: method("Chat", true) };
+  const codec = {
+    requestSerialize: same,
+    requestDeserialize: same,
+    responseSerialize: same,
+    responseDeserialize: same,
+  };
+  const method = (name, streams) => ({
+    path: `/shop.Cart/${name}`,
+    requestStream: streams,
+    responseStream: streams,
+    ...codec,
+  });
+  const service = {
+    get: method("Get", false),
+    lose: method("Lose", false),
+    stall: method("Stall", false),
+    chat: method("Chat", true),
+  };
   const server = new grpc.Server();
   server.addService(service, {
     get: (call, done) => done(null, call.request),
@@ -41,7 +56,8 @@ async function useHttp2() {
   });
   await once(server.listen(Number(port), "127.0.0.1"), "listening");
   const session = connect(`http://${address}`);
-  const ask = (status) => once(session.request({ ":path": `/status/${status}`, cookie: "MARKER".repeat(4000) }).resume(), "close");
+  const ask = (status) =>
+    once(session.request({ ":path": `/status/${status}`, cookie: "MARKER".repeat(4000) }).resume(), "close");
   await Promise.all([200, 404, 503].map(ask));
 }
 
