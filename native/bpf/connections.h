@@ -19,6 +19,8 @@ static __always_inline bool never_connected(struct endpoint *endpoint) {
   return endpoint->flags == 0 && READ(tcp, bytes_acked) == 0;
 }
 
+static __always_inline int pending_error(struct sock *sock) { return READ(sock, sk_err); }
+
 __noinline int exit_connect(u64 saved_registers, int error) {
   struct pt_regs *registers = (void *)saved_registers;
   struct endpoint endpoint;
@@ -59,7 +61,7 @@ __noinline int enter_get_option(u64 saved_registers) {
   struct endpoint endpoint;
   if ((u32)SYSCALL_ARGUMENT_1(registers) != SOL_SOCKET || (u32)SYSCALL_ARGUMENT_2(registers) != SO_ERROR) return 0;
   if (!find_stream(SYSCALL_ARGUMENT_0(registers), &endpoint) || !never_connected(&endpoint)) return 0;
-  int error = READ(endpoint.sock, sk_err);
+  int error = pending_error(endpoint.sock);
   struct draft *draft = error ? draft_call(registers, &endpoint, EVENT_ERROR) : 0;
   if (!draft) return 0;
   draft->socket.length = error;
@@ -91,6 +93,6 @@ __noinline int enter_close(u64 saved_registers) {
   u32 inode = draft->socket.event.subject;
   if (is_shared(endpoint.file)) draft->socket.event.flags |= FLAG_SHARED;
   else if (endpoint.flags & FLAG_UNIX) bpf_map_delete_elem(&unix_sockets, &inode);
-  if (never_connected(&endpoint)) draft->socket.length = READ(endpoint.sock, sk_err) ?: ECONNABORTED;
+  if (never_connected(&endpoint)) draft->socket.length = pending_error(endpoint.sock) ?: ECONNABORTED;
   return emit_draft(draft);
 }

@@ -79,7 +79,7 @@ export class Dispatcher {
       }
       case EventKind.ThreadWake:
         traced.wakes.woke(this.moment.time);
-        if (!traced.isGo) this.note(traced, RecordKind.Wake, event.subject, 0);
+        if (!traced.isGo && traced.wakes.enabled) this.note(traced, RecordKind.Wake, event.subject, 0);
         break;
     }
   }

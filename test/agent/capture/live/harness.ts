@@ -1,10 +1,10 @@
 import { join } from "node:path";
-import { afterEach, beforeEach } from "vitest";
 import { LiveCapture, type ScopeOptions } from "../../../../agent/capture/live/live-capture.ts";
 import { Recorder } from "../../../../agent/streams/recorder.ts";
 import { Streams } from "../../../../agent/streams/streams.ts";
 import { type Batch, RecordFlag, RecordKind } from "../../../../proto/records.ts";
-import { Namespace } from "../../../support/namespace.ts";
+import type { Command } from "../../../support/child.ts";
+import { testHost } from "../../../support/scratch.ts";
 
 export function program(name: string): string {
   return join(import.meta.dirname, "programs", name);
@@ -12,16 +12,6 @@ export function program(name: string): string {
 
 export function python(script: string, ...args: string[]): string[] {
   return ["python3", "-B", program(script), ...args];
-}
-
-/** Gives each test a namespace of its own. */
-export function useHost(): () => Namespace {
-  let host: Namespace;
-  beforeEach(() => {
-    host = new Namespace();
-  });
-  afterEach(() => host.destroy());
-  return () => host;
 }
 
 function rowsOf({ columns, processes, connections, operations, strings }: Batch) {
@@ -94,6 +84,12 @@ export async function record(scope: ScopeOptions, action: (recording: Recording)
     recording.capture.stop();
   }
   return recording;
+}
+
+/** Runs a program in a namespace of its own, from start to end. */
+export function recordCommand(command: Command): Promise<Recording> {
+  const host = testHost();
+  return record({ netns: host.path }, () => host.run(command));
 }
 
 /** What both ends of an exchange must agree on, in a form that compares whatever the order. */
