@@ -109,6 +109,8 @@ class AmqpDecoder implements Decoder {
       this.closedByBroker(number, method, fields.unsigned(2));
     } else if (method.role === "settle" && side === Side.Server) {
       channel.confirm(fields.long(), (fields.unsigned(1) & 1) === 1, id === Id.Ack ? DONE : REFUSED);
+    } else if (method.role === "settle") {
+      this.settle(channel, method, fields.long());
     } else if (method.role === "return") {
       const outcome = outcomeOf(fields.unsigned(2));
       fields.skip(fields.unsigned(1));
@@ -122,14 +124,16 @@ class AmqpDecoder implements Decoder {
   private message(input: Input, number: number, method: Method, fields: Fields, next: number): boolean {
     const { exchanges } = this;
     if (method.role === "deliver") fields.skip(fields.unsigned(1));
-    // A reserved number, or the delivery's number and its flag.
-    fields.skip(method.role === "publish" ? 2 : 9);
+    const delivery = method.role === "publish" ? undefined : fields.long();
+    // A reserved number, or the flag of a redelivery.
+    fields.skip(delivery === undefined ? 2 : 1);
     const exchangeName = shortText(fields);
     const routingKey = shortText(fields);
     const tokens = lookAhead(input, next, number, routingKey);
     if (!tokens) return false;
 
     const channel = this.channel(number);
+    if (delivery !== undefined && tokens.length > 0) channel.deliveries.set(delivery, tokens[0].hash);
     if (method.role === "reply") {
       const request = channel.takeRequest(method.answers);
       if (request) {
@@ -156,6 +160,14 @@ class AmqpDecoder implements Decoder {
     if (summary.oneWay) this.exchanges.finish(exchange, DONE);
     else channel.expectReply(id, exchange);
     if (id === Id.ConfirmSelect) channel.nextPublish ??= 1;
+  }
+
+  /** An acknowledgement carries its message's hash, as evidence of the delivery that it belongs to. */
+  private settle(channel: Channel, method: Method, delivery: number): void {
+    const hash = channel.deliveries.get(delivery);
+    channel.deliveries.delete(delivery);
+    const summary = summarise(this.exchanges, "amqp", method, "", hash === undefined ? [] : [{ hash, within: 0 }]);
+    this.exchanges.finish(this.exchanges.begin({ ...summary, oneWay: true }), DONE);
   }
 
   /** This is how a broker reports an error. Channel 0 stands for the whole connection. */

@@ -1,6 +1,7 @@
 import { type Exchange, type Exchanges, type Outcome, Side } from "../protocol.ts";
+import { RecentMap } from "../recent-map.ts";
 
-/** Of a channel's requests, and of its unconfirmed publishes. */
+/** Of a channel's requests, of its unconfirmed publishes, and of its unacknowledged deliveries. */
 const MAX_WAITING = 4096;
 /** Brokers allow no frames smaller than this, and each takes 8 bytes more than its part of the body. */
 const SMALLEST_BODY_FRAME = 4088;
@@ -16,8 +17,10 @@ interface Content {
 
 /** The open exchanges of one channel. */
 export class Channel {
-  /** The number of the next publish, while the broker confirms them and none can have been missed. */
+  /** The number of the next publish, once the broker is known to confirm them. */
   nextPublish: number | undefined;
+  /** The hashes of delivered messages, by the numbers that acknowledge them. */
+  readonly deliveries = new RecentMap<number, number>(MAX_WAITING);
   private missedReply = false;
   /** Oldest first. */
   private readonly requests: { method: number; exchange: Exchange }[] = [];
@@ -51,7 +54,10 @@ export class Channel {
   }
 
   confirm(number: number, andEarlier: boolean, outcome: Outcome): void {
-    for (const each of andEarlier ? this.unconfirmed.keys() : [number]) {
+    // A confirm beyond our count shows that publishes were missed, and puts the count right.
+    const beyond = number >= (this.nextPublish ?? 0);
+    if (beyond) this.nextPublish = number + 1;
+    for (const each of andEarlier || beyond ? this.unconfirmed.keys() : [number]) {
       const exchange = this.unconfirmed.get(each);
       if (!exchange || each > number) return;
       this.unconfirmed.delete(each);

@@ -77,6 +77,7 @@ describe("AMQP", () => {
       { name: "connection.close" },
     ]);
     expect(exchanges[3].requestBytes).toBe(PUBLISH.length + content(1, "SECRET").length);
+    expect(exchanges[5].tokens).toEqual([{ hash: exchanges[4].tokens[0].hash, within: 0 }]);
     expect(exchanges[3].tokens[0].within).toBe(60_000);
     expect([exchanges[4].tokens[0], ...exchanges[6].replyTokens]).toEqual(Array(2).fill(exchanges[3].tokens[0]));
     expect(exchanges.filter(({ unanswered, error }) => unanswered || error)).toEqual([]);
@@ -100,6 +101,13 @@ describe("AMQP", () => {
       Array(2).fill({ oneWay: false, end: 5000 }),
     );
     expect(converse([...CONFIRMING, lost(small), small, confirm]).slice(1)).toMatchObject([{ oneWay: true }]);
+  });
+
+  it("learns the numbers of publishes from the confirms, when joined midway", () => {
+    const publish = client(PUBLISH, content(1, "y"));
+    const confirm = (number: number) => server(method(1, 60, 80, long(number), [0]));
+    const steps = [publish, confirm(70), publish, publish, confirm(71), confirm(72)];
+    expect(converse(steps, { fromStart: false })).toMatchObject([{ oneWay: true }, { end: 5000 }, { end: 6000 }]);
   });
 
   it("reports a refused login and a returned message", () => {
