@@ -50,7 +50,9 @@ export function readConfig(file: string, names: readonly string[]): Map<string, 
     if (!names.includes(name))
       throw new Misuse(`${line}: unknown key "${name}"`, `did you mean "${nearest(name, names)}"?`);
     const text = textOf(value);
-    if (text === undefined) throw new Misuse(`${line}: "${name}" has no plain value`, `write it as for --${name}`);
+    // An empty `cgroup:` must not quietly mean the whole host.
+    if (text === undefined || (text === "" && !isSeq(value)))
+      throw new Misuse(`${line}: "${name}" has no plain value`, `write it as for --${name}, or remove the key`);
     if (text !== "") config.set(name, { text, place: `${line}: ${name}` });
   }
   return config;

@@ -21,4 +21,6 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
 // A collector must outlive whatever reads its log.
 process.stderr.on("error", () => {});
 
-await createProgram().parseAsync().catch(fail);
+await createProgram(process.argv[2])
+  .then((program) => program.parseAsync())
+  .catch(fail);

@@ -1,7 +1,7 @@
 /** The options that several commands share. */
 import { hostname } from "node:os";
 import type { Command, Option } from "commander";
-import { parseCount, parseDuration, parseTime } from "../collector/api/units.ts";
+import { parseCount, parseDuration, parseSize, parseTime } from "../collector/api/units.ts";
 import type { Filter } from "../collector/store/path-store.ts";
 import { parseAddress } from "../proto/address.ts";
 import { loadCredentials, type Security } from "../proto/credentials.ts";
@@ -28,6 +28,10 @@ export function withOptions(command: Command, options: Option[]): Command {
 
 export function databaseOption(description: string): Option {
   return setting("--db <file>", description, undefined, DEFAULT_DATABASE);
+}
+
+export function journalSizeOption(): Option {
+  return setting("--journal-size <size>", "keep this much of the newest records for relink", parseSize, "1GB");
 }
 
 export function collectorOption(description: string): Option {

@@ -1,31 +1,21 @@
 import { Command } from "commander";
-import { defineAgent } from "./commands/agent.ts";
-import { defineCollector } from "./commands/collector.ts";
-import { defineCredentials } from "./commands/credentials.ts";
-import { defineExport } from "./commands/export.ts";
-import { definePaths } from "./commands/paths.ts";
-import { defineRelink } from "./commands/relink.ts";
-import { defineReplay } from "./commands/replay.ts";
-import { defineRun } from "./commands/run.ts";
-import { defineShow } from "./commands/show.ts";
-import { defineStatus } from "./commands/status.ts";
 import { applySettings, configSetting } from "./settings.ts";
 import { say } from "./terminal.ts";
 import { VERSION } from "./version.ts";
 
-/** Each of these files loads on every start, so it imports what is heavy only inside its action. */
-const COMMANDS = [
-  defineRun,
-  defineAgent,
-  defineCollector,
-  defineReplay,
-  definePaths,
-  defineShow,
-  defineExport,
-  defineStatus,
-  defineRelink,
-  defineCredentials,
-];
+/** --help loads all of these, so each imports what is heavy only inside its action. */
+const COMMANDS = new Map<string, () => Promise<{ define(program: Command): void }>>([
+  ["run", () => import("./commands/run.ts")],
+  ["agent", () => import("./commands/agent.ts")],
+  ["collector", () => import("./commands/collector.ts")],
+  ["replay", () => import("./commands/replay.ts")],
+  ["paths", () => import("./commands/paths.ts")],
+  ["show", () => import("./commands/show.ts")],
+  ["export", () => import("./commands/export.ts")],
+  ["status", () => import("./commands/status.ts")],
+  ["relink", () => import("./commands/relink.ts")],
+  ["credentials", () => import("./commands/credentials.ts")],
+]);
 
 const EXAMPLES = `
 Examples:
@@ -45,7 +35,8 @@ function usageError(text: string): void {
   say(`${line}; see --help`);
 }
 
-export function createProgram(): Command {
+/** With the name of a command, it has that one alone, which starts sooner. */
+export async function createProgram(name = ""): Promise<Command> {
   const program = new Command("pathloom")
     .description("Shows the whole path of a request across processes and hosts, without instrumentation.")
     .version(VERSION)
@@ -54,7 +45,8 @@ export function createProgram(): Command {
     .configureOutput({ outputError: usageError })
     .exitOverride()
     .addHelpText("after", EXAMPLES)
-    .hook("preAction", applySettings);
-  for (const define of COMMANDS) define(program);
+    .hook("preAction", (_, command) => applySettings(command, createProgram));
+  const only = COMMANDS.get(name);
+  for (const load of only ? [only] : COMMANDS.values()) (await load()).define(program);
   return program;
 }

@@ -4,7 +4,14 @@ import { parseDuration, parseSize } from "../collector/api/units.ts";
 import type { Collector } from "../collector/collector.ts";
 import { type Address, formatAddress, parseAddress } from "../proto/address.ts";
 import { counted } from "./format.ts";
-import { DEFAULT_COLLECTOR, databaseOption, type SecurityOptions, securityOf, securityOptions } from "./options.ts";
+import {
+  DEFAULT_COLLECTOR,
+  databaseOption,
+  journalSizeOption,
+  type SecurityOptions,
+  securityOf,
+  securityOptions,
+} from "./options.ts";
 import { isSet, setting } from "./settings.ts";
 import { say } from "./terminal.ts";
 import { VERSION } from "./version.ts";
@@ -36,7 +43,7 @@ export function servingOptions(): Option[] {
     setting("--max-size <size>", "delete the oldest paths past this size", parseSize, "10GB"),
     setting("--rollup-age <duration>", "keep the counts per minute this long", parseDuration, "90d"),
     setting("--journal-age <duration>", "keep records for relink this long", parseDuration, "1d"),
-    setting("--journal-size <size>", "delete the oldest records past this size", parseSize, "1GB"),
+    journalSizeOption(),
   ];
 }
 

@@ -62,10 +62,12 @@ function settingNames(command: Command): string[] {
   return [...own, ...command.commands.flatMap(settingNames)];
 }
 
-export async function applySettings(program: Command, command: Command): Promise<void> {
+/** One file serves every command, so its keys are checked against the whole program. */
+export async function applySettings(command: Command, wholeProgram: () => Promise<Command>): Promise<void> {
   const file: string | undefined =
-    program.opts().config ?? (process.env.PATHLOOM_CONFIG || (existsSync(DEFAULT_CONFIG) ? DEFAULT_CONFIG : undefined));
-  const config = file ? (await import("./config.ts")).readConfig(file, settingNames(program)) : undefined;
+    command.optsWithGlobals().config ??
+    (process.env.PATHLOOM_CONFIG || (existsSync(DEFAULT_CONFIG) ? DEFAULT_CONFIG : undefined));
+  const config = file ? (await import("./config.ts")).readConfig(file, settingNames(await wholeProgram())) : undefined;
   for (const option of command.options) {
     const parse = settingParsers.get(option);
     const key = option.attributeName();

@@ -88,7 +88,7 @@ export class Spool {
     if (this.inMemory.delete(number)) this.memoryBytes -= size;
     // A file that stays is sent again by the next agent, and the collector drops it as a duplicate.
     else this.tryOnDisk(() => rmSync(this.fileOf(number), { force: true }));
-    if (number === this.first) this.first = this.sizes.keys().next().value ?? this.next;
+    while (this.first < this.next && !this.sizes.has(this.first)) this.first++;
   }
 
   /** Returns how many batches are lost because they were only in memory. */

@@ -1,3 +1,4 @@
+import { rmSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import type { Command } from "commander";
@@ -82,12 +83,14 @@ async function runAgent(options: Options): Promise<void> {
   const lost = spool.close();
   if (lost > 0) say(`warning: lost ${counted(lost, "batch", "batches")} that the spool had no room for`);
   const waiting = spool.length - lost;
+  // Each scope has a default folder of its own, and those would pile up.
+  if (!options.spool && waiting === 0) rmSync(folder, { recursive: true, force: true });
   say(
     waiting > 0 ? `stopped; the next start sends the ${counted(waiting, "batch", "batches")} in ${folder}` : "stopped",
   );
 }
 
-export function defineAgent(program: Command): void {
+export function define(program: Command): void {
   const command = program
     .command("agent")
     .summary("trace this host and send the records to a collector")

@@ -4,7 +4,7 @@ import { describeCollector, servingOptions, startCollector, stopCollector } from
 import { stopped, stopSignal } from "../signals.ts";
 import { say } from "../terminal.ts";
 
-export function defineCollector(program: Command): void {
+export function define(program: Command): void {
   const command = program
     .command("collector")
     .description("link the records of agents into paths, and answer questions");

@@ -3,7 +3,7 @@ import { withOptions } from "../options.ts";
 import { flag } from "../settings.ts";
 import { print, printable } from "../terminal.ts";
 
-export function defineCredentials(program: Command): void {
+export function define(program: Command): void {
   const command = program
     .command("credentials")
     .summary("make the certificate and tokens for a collector on the network")

@@ -6,7 +6,7 @@ import { questionOptions, withSource } from "../source.ts";
 import { jsonLine, print } from "../terminal.ts";
 import { VERSION } from "../version.ts";
 
-export function defineExport(program: Command): void {
+export function define(program: Command): void {
   const command = program
     .command("export")
     .summary("write paths as OpenTelemetry traces")

@@ -29,7 +29,7 @@ function rowOf(path: PathSummary): Cell[] {
   ];
 }
 
-export function definePaths(program: Command): void {
+export function define(program: Command): void {
   const command = program.command("paths").description("list paths, newest or slowest first");
   withOptions(command, [
     ...filterOptions(DEFAULT_PAGE),

@@ -28,7 +28,7 @@ async function run({ db, onlyRule, json }: Options): Promise<void> {
   }
 }
 
-export function defineRelink(program: Command): void {
+export function define(program: Command): void {
   const command = program
     .command("relink")
     .summary("link the retained records again")

@@ -42,7 +42,7 @@ async function run(words: string[], options: TracingOptions, command: Command): 
   process.exitCode = signal.aborted ? 0 : (exitCode ?? 0);
 }
 
-export function defineRun(program: Command): void {
+export function define(program: Command): void {
   const command = program
     .command("run")
     .summary("trace and store on one host: agent and collector in one")

@@ -6,7 +6,7 @@ import { questionOptions, withSource } from "../source.ts";
 import { jsonLine, print } from "../terminal.ts";
 import { waterfall } from "../waterfall.ts";
 
-export function defineShow(program: Command): void {
+export function define(program: Command): void {
   const command = program
     .command("show")
     .description("show one path as a waterfall")

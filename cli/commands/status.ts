@@ -74,7 +74,7 @@ function describe({ hosts, services, drops, storage, time }: Status): string[] {
     .flatMap((section, index) => (index > 0 ? ["", ...section] : section));
 }
 
-export function defineStatus(program: Command): void {
+export function define(program: Command): void {
   const command = program
     .command("status")
     .description("show the hosts, what they dropped, and how well each service links");

@@ -25,11 +25,19 @@ export interface Limits extends Retention {
   maxJournalBytes: number;
 }
 
+const NONE = Number.POSITIVE_INFINITY;
+const UNLIMITED: Limits = {
+  maxAge: NONE,
+  maxRollupAge: NONE,
+  maxBytes: NONE,
+  maxJournalAge: NONE,
+  maxJournalBytes: NONE,
+};
+
 export interface IntakeOptions {
   file: string;
   version: string;
-  /** Without them nothing is ever deleted. */
-  limits?: Limits;
+  limits: Partial<Limits>;
 }
 
 /** The single writer of a database: it checks, journals, links and stores batches, and keeps within the limits. */
@@ -159,16 +167,14 @@ export class Intake {
 
   private tidy(): void {
     const { store, journal } = this.archive;
-    const { limits } = this.options;
-    if (limits) {
-      const expired = store.expire(limits, now());
-      // Records go with their paths, or `relink` would bring those back and count them twice in the rollups.
-      const receivedBefore = Math.max(now() - limits.maxJournalAge, store.expiredBefore());
-      journal.trim(receivedBefore, checkpointOf(store).position, limits.maxJournalBytes);
-      this.counts.expired += expired;
-      if (expired > 0 && this.linking) this.dueAt = 0;
-    }
-    const forgotten = runsToForget(this.runs.values(), limits ? now() - limits.maxAge : 0);
+    const limits = { ...UNLIMITED, ...this.options.limits };
+    const expired = store.expire(limits, now());
+    // Records go with their paths, or `relink` would bring those back and count them twice in the rollups.
+    const receivedBefore = Math.max(now() - limits.maxJournalAge, store.expiredBefore());
+    journal.trim(receivedBefore, checkpointOf(store).position, limits.maxJournalBytes);
+    this.counts.expired += expired;
+    if (expired > 0 && this.linking) this.dueAt = 0;
+    const forgotten = runsToForget(this.runs.values(), now() - limits.maxAge);
     journal.forgetRuns(forgotten);
     for (const run of forgotten) {
       this.runs.delete(run);

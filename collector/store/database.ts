@@ -36,7 +36,8 @@ export function explainStorageError(error: unknown, file: string): unknown {
   if (code === "ENOENT" || code === "ENOTDIR") {
     return new Failure(`the folder of ${file} does not exist`, "create it, or choose another file with --db");
   }
-  if (code.startsWith("SQLITE_IOERR")) return new Failure(`cannot read or write ${file} (${code})`, "check the disk");
+  if (code.startsWith("SQLITE_IOERR") || "syscall" in (error as object))
+    return new Failure(`cannot read or write ${file} (${code})`, "check the name and the disk");
   return error;
 }
 

@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { SqliteStore } from "../../collector/store/sqlite-store.ts";
 import { EPOCH, folders, operation, path, span } from "../collector/build.ts";
+import { fixturePath } from "../fixtures/fixtures.ts";
 import { Child, run } from "../support/child.ts";
 import { describeNeeding, programs } from "../support/needs.ts";
 import { readSpans } from "../support/otlp.ts";
@@ -119,6 +120,12 @@ describeNeeding("on a terminal", [programs("script")], () => {
   test("there is colour, unless NO_COLOR is set", async () => {
     expect(await onTerminal("", "paths")).toContain("\x1b[36m");
     expect(await onTerminal("1", "paths")).not.toContain("\x1b");
+  });
+
+  test("replay draws a progress bar, and takes it away", async () => {
+    const output = await onTerminal("", "replay", fixturePath("shop"), "--db", "replayed.db");
+    expect(output).toMatch(/[█░]{30} \d+%/);
+    expect(output).toContain("\r\x1b[Kpathloom: read ");
   });
 });
 

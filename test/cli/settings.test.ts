@@ -14,8 +14,8 @@ async function parse(line: string, config: string | Buffer, environment: Record<
   writeFileSync(file, config);
   for (const [name, value] of Object.entries({ PATHLOOM_CONFIG: file, ...environment })) vi.stubEnv(name, value);
   const words = line.split(" ");
-  const program = createProgram();
-  const [command] = program.commands.filter((one) => one.name() === words[0]);
+  const program = await createProgram(words[0]);
+  const [command] = program.commands;
   command.action(() => {});
   await program.parseAsync(words, { from: "user" });
   return command;
@@ -58,6 +58,7 @@ test.each([
   ["\nmax-age: soon\n", 'config.yaml:2: max-age: "soon" is not a duration'],
   ["db: a\ndb: b\n", "config.yaml:2: Map keys must be unique"],
   ["db:\n  file: a\n", '"db" has no plain value'],
+  ["cgroup:\n", '"cgroup" has no plain value'],
   ["- db\n", "is not a list of settings"],
   [Buffer.from("host: zürich", "latin1"), "neither UTF-8 nor UTF-16"],
   ["#".repeat(70_000), "is larger than"],

@@ -12,14 +12,13 @@ import { batch, EPOCH, faultsOf, folders, pathsIn, Traffic } from "../build.ts";
 
 const folder = folders();
 const newFile = () => join(folder(), "paths.db");
-const YEAR = 365 * 86_400 * SECOND;
 
 afterEach(() => {
   vi.restoreAllMocks();
   vi.useRealTimers();
 });
 
-function open(file: string, limits?: Limits) {
+function open(file: string, limits: Partial<Limits> = {}) {
   const problems: string[] = [];
   vi.setSystemTime(EPOCH / 1000);
   const intake = new Intake({ file, version: "1", limits }, (problem) => problems.push(problem));
@@ -134,7 +133,7 @@ describe("intake", () => {
 });
 
 describe("relink", () => {
-  function recorded(limits?: Limits): string {
+  function recorded(limits: Partial<Limits> = {}): string {
     const file = newFile();
     const traffic = new Traffic();
     const { intake, send } = open(file, limits);
@@ -142,13 +141,6 @@ describe("relink", () => {
     intake.close();
     return file;
   }
-  const limits = {
-    maxAge: 99 * YEAR,
-    maxRollupAge: 99 * YEAR,
-    maxJournalAge: 99 * YEAR,
-    maxBytes: 1e9,
-    maxJournalBytes: 1e9,
-  };
 
   test("gives the same paths from the same records", () => {
     const file = recorded();
@@ -159,7 +151,7 @@ describe("relink", () => {
   });
 
   test("keeps the paths whose records are gone", () => {
-    const file = recorded({ ...limits, maxJournalBytes: 250_000 });
+    const file = recorded({ maxJournalBytes: 250_000 });
     const { batches } = relink(file, {}, () => {});
     expect(batches).toBeGreaterThan(10);
     expect(batches).toBeLessThan(90);
@@ -167,7 +159,7 @@ describe("relink", () => {
   });
 
   test("does not bring back what retention deleted", () => {
-    const file = recorded({ ...limits, maxBytes: 400_000 });
+    const file = recorded({ maxBytes: 400_000 });
     const { pathsBefore, pathsAfter } = relink(file, {}, () => {});
     expect(pathsBefore).toBeLessThan(1600);
     expect(pathsAfter).toBe(pathsBefore);
