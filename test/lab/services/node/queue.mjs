@@ -1,6 +1,7 @@
 // The producer publishes one message for each request. The consumer makes one call for each message.
+import { writeSync } from "node:fs";
 import http from "node:http";
-import { get, planCall, serve } from "./lab.mjs";
+import { freshId, get, serve } from "./lab.mjs";
 
 const { ROLE, PROTOCOL, BROKER } = process.env;
 const QUEUE = "jobs";
@@ -31,6 +32,13 @@ async function overAmqp() {
 
 const broker = await (PROTOCOL === "mqtt" ? overMqtt() : overAmqp());
 const agent = new http.Agent({ keepAlive: true });
-// The message names its request only for the log: nothing of it is in the call.
-if (ROLE === "consumer") await broker.consume((body) => get(planCall(JSON.parse(body)), { agent }));
+
+/** The message names its request only for the log, which is written last so that it shows when all work is done. */
+async function work(body) {
+  const path = `/call/${freshId()}`;
+  await get(path, { agent });
+  writeSync(1, `${JSON.parse(body).url} ${path}\n`);
+}
+
+if (ROLE === "consumer") await broker.consume(work);
 serve((request) => broker.publish(JSON.stringify({ url: request.url })));
