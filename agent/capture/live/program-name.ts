@@ -36,7 +36,7 @@ const APPLICATION_SERVER = /^(gunicorn|uvicorn|hypercorn|daphne|granian|waitress
 const APPLICATION = /^([A-Za-z_][\w.]*):[A-Za-z_]\w*(\(\))?$/;
 
 function scriptName(path: string, folder: () => string): string {
-  const file = basename(path);
+  const file = basename(/^[./]+$/.test(path) ? resolve("/", folder(), path) : path);
   const stem = basename(file, extname(file));
   if (!GENERIC_SCRIPT.test(stem)) return file;
   let parent = dirname(path.startsWith("/") ? path : resolve("/", folder(), path));

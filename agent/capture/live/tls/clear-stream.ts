@@ -13,6 +13,7 @@ export interface Plaintext {
 
 /** A message whose head spans more records than this may get a wrong key. */
 const ANCHORS = 16;
+const NO_BYTES = Buffer.alloc(0);
 
 /**
  * One direction's plaintext. A byte's wire key is the sequence number of the record that carried it, plus its place in
@@ -45,7 +46,9 @@ export class ClearStream {
     return (this.sequences[index] + offset - this.offsets[index]) >>> 0;
   }
 
-  lose(count: number): void {
+  lose(count: number, moment: Moment): void {
+    // A loss shows as a jump, so the conversation must know where the stream stood.
+    this.pass(NO_BYTES, 0, 0, 0, moment);
     this.offset = (this.offset + count) >>> 0;
   }
 

@@ -102,7 +102,7 @@ export class TlsSession {
       const passed = this.inbox.splice(0, index + 1);
       this.reading = passed.pop();
       this.readCount = 0;
-      this.passOver(this.remote, passed);
+      this.passOver(this.remote, passed, moment);
       if (this.reading) stream.anchor(this.reading.sequence);
     }
     this.readCount += count;
@@ -170,10 +170,10 @@ export class TlsSession {
   }
 
   /** Records without plaintext are the library's own, unless the ring has lost events meanwhile. */
-  private passOver(side: Side, records: TlsRecord[]): void {
+  private passOver(side: Side, records: TlsRecord[], moment: Moment): void {
     if (this.lossesSeen[side] === this.host.losses) return;
     this.lossesSeen[side] = this.host.losses;
-    for (const record of records) this.clear?.[side].lose(Math.max(1, this.overhead.capacity(record)));
+    for (const record of records) this.clear?.[side].lose(Math.max(1, this.overhead.capacity(record)), moment);
   }
 
   /** How many bytes of the outbox's first write the record carries. */
@@ -196,7 +196,7 @@ export class TlsSession {
     if (!outbox) return;
     const stream = this.startClear(moment)[this.local];
     let count = record.type === Content.Unseen ? record.length : this.carried(record, outbox, isLast);
-    if (count === 0 || !outbox.first) this.passOver(this.local, [record]);
+    if (count === 0 || !outbox.first) this.passOver(this.local, [record], moment);
     else stream.anchor(record.sequence);
     for (let write = outbox.first; write && count > 0; write = outbox.first) {
       const part = Math.min(count, write.taken - write.sent);

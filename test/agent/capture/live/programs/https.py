@@ -29,6 +29,7 @@ def serve():
     http.server.ThreadingHTTPServer.request_queue_size = 64
     server = http.server.ThreadingHTTPServer(("127.0.0.1", PORT), Handler)
     server.socket = context.wrap_socket(server.socket, server_side=True)
+    print("listening", flush=True)
     server.serve_forever()
 
 
