@@ -155,11 +155,26 @@ export class Traffic {
   }
 }
 
-/** What is wrong with the stored paths, given that `requests` of Traffic were made on each host. */
-export function faultsOf(paths: Iterable<Path>, requests: Record<string, number>): string[] {
+/** What the agent of another host sends, whose service answers the calls in a batch of Traffic. */
+export function calleeOf(caller: Batch): Batch {
+  const columns = Object.entries(caller.columns);
+  const rows: Row[] = caller.columns.kind.map((_, at) =>
+    Object.fromEntries(columns.map(([name, all]) => [name, all[at]])),
+  );
+  const served = rows
+    .filter(({ subject = 0 }) => subject % 2 === 1)
+    .map(({ flags = 0, subject = 0, ...row }) => ({ ...row, flags: flags ^ RecordFlag.Sent, subject: subject >> 1 }));
+  const { columns: _, ...fields } = caller;
+  const processes = [{ pid: 200, startTime: 1, service: "stock" }];
+  return batch({ ...fields, run: `callee-of-${caller.run}`, host: "callee", processes }, served);
+}
+
+/** What is wrong with the stored paths, given the `requests` of Traffic on each host, and if there is a callee. */
+export function faultsOf(paths: Iterable<Path>, requests: Record<string, number>, callee = false): string[] {
   const missing = new Set<string>();
   for (const [host, count] of Object.entries(requests)) {
-    for (let number = 1; number <= count; number++) missing.add(`${host} /in/${number} /out/${number}`);
+    for (let number = 1; number <= count; number++)
+      missing.add(`${host} /in/${number}${` /out/${number}`.repeat(callee ? 2 : 1)}`);
   }
   const faults: string[] = [];
   for (const { spans } of paths) {

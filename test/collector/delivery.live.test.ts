@@ -19,37 +19,40 @@ import { afterTest, loopback, OPEN, startAgent, startCollector } from "./running
 
 const folder = folders();
 
-function expectExactlyOnce(file: string, requests: Record<string, number>): void {
-  expect(faultsOf(pathsIn(file), requests)).toEqual([]);
-  const total = Object.values(requests).reduce((sum, count) => sum + count);
+function expectExactlyOnce(file: string, alpha: number, callee = false): void {
+  expect(faultsOf(pathsIn(file), { alpha }, callee)).toEqual([]);
   const [paths, journal] = [file, `${file}-batches`].map((name) => new Sqlite(name));
   for (const database of [paths, journal]) expect(database.pragma("integrity_check", { simple: true })).toBe("ok");
-  expect(paths.prepare("SELECT sum(spans) FROM rollups").pluck().get()).toBe(2 * total);
+  expect(paths.prepare("SELECT sum(spans) FROM rollups").pluck().get()).toBe((callee ? 3 : 2) * alpha);
   for (const database of [paths, journal]) database.close();
 }
 
-test("a collector that is killed 20 times under load stores every path exactly once", async () => {
+test("a collector that is killed 20 times under load stores every path of two hosts exactly once", async () => {
   const file = join(folder(), "paths.db");
   const port = await freePort();
   const flags = ["--listen", `127.0.0.1:${port}`, "--http", "off"];
-  const agents = ["alpha", "beta"].map((host) => startAgent(host, loopback(port), 5));
+  const { uplinks, finish } = startAgent("alpha", loopback(port), 3, { callee: loopback(port) });
   for (const [round, delay] of fc.sample(fc.nat(700), { seed: 1, numRuns: 20, unbiased: true }).entries()) {
     const child = new Child(pathloomCommand("collector", "--db", file, ...flags));
     afterTest(() => child.kill());
     // Every fourth kill falls in the start, or in the recovery from the one before.
-    if (round % 4 > 0) await child.waitFor(/\bready\b/);
-    for (const { uplink } of agents) uplink.hurry();
+    if (round % 4 > 0) {
+      await child.waitFor(/\bready\b/);
+      const uplink = uplinks[round % 2];
+      const { delivered } = uplink.counts;
+      uplink.hurry();
+      await waitUntil("a delivery", () => uplink.counts.delivered > delivered);
+    }
     await sleep(delay);
     await child.stop("SIGKILL");
   }
-  expect(agents[0].uplink.counts.delivered).toBeGreaterThan(20);
   const { child } = await startCollector(file, flags);
-  const [alpha, beta] = await Promise.all(agents.map((agent) => agent.finish()));
+  const alpha = await finish();
   expect((await child.stop()).code).toBe(0);
-  expectExactlyOnce(file, { alpha, beta });
-});
+  expectExactlyOnce(file, alpha, true);
+}, 400_000);
 
-test("an agent that is cut off, with its receipts lost, joins in again", async () => {
+test("an agent that is cut off, with its receipts lost, joins its paths afterwards", async () => {
   const file = join(folder(), "paths.db");
   const { child, address, ask } = await startCollector(file);
   const sockets: Socket[] = [];
@@ -62,9 +65,8 @@ test("an agent that is cut off, with its receipts lost, joins in again", async (
   });
   await new Promise<void>((resolve) => relay.listen(0, "127.0.0.1", resolve));
   afterTest(() => relay.close());
-  const cutOff = startAgent("alpha", loopback((relay.address() as AddressInfo).port), 5);
-  const other = startAgent("beta", address, 5);
-  await waitUntil("deliveries", () => cutOff.uplink.counts.delivered > 5);
+  const cutOff = startAgent("alpha", loopback((relay.address() as AddressInfo).port), 5, { callee: address });
+  await waitUntil("deliveries", () => cutOff.uplinks[0].counts.delivered > 5);
   state = "deaf";
   const records = async () => (await ask("GetStatus", {})).hosts[0].records;
   const before = await records();
@@ -73,10 +75,10 @@ test("an agent that is cut off, with its receipts lost, joins in again", async (
   for (const socket of sockets) socket.destroy();
   await waitUntil("silence", async () => (await ask("GetStatus", {})).hosts[0].state === "silent");
   state = "open";
-  const [alpha, beta] = await Promise.all([cutOff.finish(), other.finish()]);
+  const alpha = await cutOff.finish();
   expect((await ask("GetStatus", {})).storage.duplicateBatches).toBeGreaterThan(0);
   await child.stop();
-  expectExactlyOnce(file, { alpha, beta });
+  expectExactlyOnce(file, alpha, true);
 });
 
 /** Sends it all at once, and resolves to the refusals or to why the line broke. */
@@ -117,7 +119,7 @@ test("a rogue agent is refused within a memory cap, and harms no other", async (
   const peakKilobytes = Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, "utf8"))?.[1]);
   expect(peakKilobytes).toBeLessThan(400_000);
   expect((await child.stop()).code).toBe(0);
-  expectExactlyOnce(file, { alpha });
+  expectExactlyOnce(file, alpha);
 });
 
 describeNeeding("a full disk", [root, programs("mount")], () => {
@@ -141,6 +143,6 @@ describeNeeding("a full disk", [root, programs("mount")], () => {
     const alpha = await agent.finish();
     expect((await get("/healthz")).status).toBe(200);
     expect((await child.stop()).code).toBe(0);
-    expectExactlyOnce(file, { alpha });
+    expectExactlyOnce(file, alpha);
   });
 });

@@ -7,9 +7,10 @@ import { remoteSource } from "../../collector/api/remote.ts";
 import type { Address } from "../../proto/address.ts";
 import { now } from "../../proto/clock.ts";
 import type { Security } from "../../proto/credentials.ts";
+import type { Batch } from "../../proto/records.ts";
 import type { ChildOptions } from "../support/child.ts";
 import { startPathloom } from "../support/pathloom.ts";
-import { Traffic } from "./build.ts";
+import { calleeOf, Traffic } from "./build.ts";
 
 export const OPEN: Security = { insecure: false };
 
@@ -40,23 +41,37 @@ export async function startCollector(file: string, flags: string[] = [], options
   return { child, address, where: `127.0.0.1:${address.port}`, httpPort, get, ask: source.ask };
 }
 
-/** Sends a batch of `requests` twenty times a second, until it is finished. */
-export function startAgent(host: string, address: Address, requests: number, security = OPEN) {
+/**
+ * Sends a batch of `requests` twenty times a second, until it is finished. With `callee`, a second agent sends the
+ * other side of the calls to that address.
+ */
+export function startAgent(
+  host: string,
+  address: Address,
+  requests: number,
+  options: { security?: Security; callee?: Address } = {},
+) {
+  const { security = OPEN, callee } = options;
   const traffic = new Traffic(host, now());
   const news: string[] = [];
-  const uplink = new Uplink(new Spool(), grpcDial(address, security), (line) => news.push(line));
-  const timer = setInterval(() => uplink.send(traffic.next(requests, false, now())), 50);
+  const uplinks = (callee ? [address, callee] : [address]).map(
+    (to) => new Uplink(new Spool(), grpcDial(to, security), (line) => news.push(line)),
+  );
+  const send = (one: Batch) => uplinks.map((uplink, index) => uplink.send(index ? calleeOf(one) : one));
+  const timer = setInterval(() => send(traffic.next(requests, false, now())), 50);
   afterTest(() => {
     clearInterval(timer);
-    uplink.close();
+    for (const uplink of uplinks) uplink.close();
   });
   /** Resolves to the number of requests made, once every batch is acknowledged. */
   const finish = async () => {
     clearInterval(timer);
-    uplink.send(traffic.next(0, true, now()));
-    uplink.hurry();
-    if (!(await uplink.drain(0, 60_000, 60_000))) throw new Error(`not delivered: ${news}`);
+    send(traffic.next(0, true, now()));
+    for (const uplink of uplinks) {
+      uplink.hurry();
+      if (!(await uplink.drain(0, 60_000, 60_000))) throw new Error(`not delivered: ${news}`);
+    }
     return traffic.requests;
   };
-  return { uplink, traffic, news, finish };
+  return { uplinks, news, finish };
 }

@@ -112,7 +112,7 @@ describeNeeding("with credentials", [programs("openssl")], () => {
     await expectRoutes(httpPort, query, ANSWERED);
     expect(await methodsOpenTo(address, { ...query, ca: undefined }, status.UNAVAILABLE)).toEqual([]);
 
-    await startAgent("alpha", address, 1, agent).finish();
+    await startAgent("alpha", address, 1, { security: agent }).finish();
     const ask = (credentials: string) => pathloom(["status", "--collector", where, "--credentials", credentials]);
     expect(await ask(join(ours, "query"))).toEqual({ code: 0, stdout: expect.stringContaining("alpha"), stderr: "" });
     const distrusted = await ask(join(theirs, "query"));

@@ -8,7 +8,7 @@ import { hostStatuses, MAX_RUNS, runAfter, runsToForget } from "../../../collect
 import { encodeBatch } from "../../../proto/batch-codec.ts";
 import { SECOND } from "../../../proto/clock.ts";
 import type { Batch } from "../../../proto/records.ts";
-import { batch, EPOCH, faultsOf, folders, pathsIn, Traffic } from "../build.ts";
+import { batch, calleeOf, EPOCH, faultsOf, folders, pathsIn, Traffic } from "../build.ts";
 
 const folder = folders();
 const newFile = () => join(folder(), "paths.db");
@@ -98,10 +98,10 @@ describe("intake", () => {
     expect(faultsOf(pathsIn(file), { alpha: 150 })).toEqual([]);
   });
 
-  test("has every path once after a crash at any batch", () => {
+  test("has every path of two hosts once after a crash at any batch", () => {
     const file = newFile();
     const traffic = new Traffic();
-    const batches = [...batchesOf(traffic, 40), traffic.next(0, true)];
+    const batches = [...batchesOf(traffic, 15), traffic.next(0, true)].flatMap((one) => [one, calleeOf(one)]);
     const { intake, send } = open(file);
     const crashes = batches.map((one) => send(one) && crashCopy(file));
     intake.close();
@@ -109,7 +109,7 @@ describe("intake", () => {
       const restarted = open(copy);
       restarted.send(...batches.slice(index));
       restarted.intake.close();
-      expect(faultsOf(pathsIn(copy), { alpha: 200 }), `after batch ${index}`).toEqual([]);
+      expect(faultsOf(pathsIn(copy), { alpha: 75 }, true), `after batch ${index}`).toEqual([]);
     });
   });
 
