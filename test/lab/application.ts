@@ -23,7 +23,7 @@ export function truthIn(folder: string): Truth {
 /** The truth, once it is complete: a proxy logs a request after it has answered. */
 export async function truthOf(requests: number, folder: string): Promise<Truth> {
   const isComplete = (): boolean => rootsOf(truthIn(folder)).length === requests;
-  await waitUntil(`the services to log exactly ${requests} requests`, isComplete, 10_000);
+  await waitUntil(`the services to log exactly ${requests} requests`, isComplete);
   return truthIn(folder);
 }
 

@@ -9,7 +9,7 @@ import { temporaryFolder } from "../support/project.ts";
 import { ebpf, namespaces, programs, type Requirement } from "../support/requirements.ts";
 import { type Load, sendLoad, startApplication, truthIn, truthOf } from "./application.ts";
 import type { Scenario } from "./scenarios.ts";
-import { byConnection, byUrl, type Score, score } from "./score.ts";
+import { type Score, score } from "./score.ts";
 
 /** Long enough for calls that outlive their request to end. */
 const SETTLE_MS = 300;
@@ -68,7 +68,11 @@ export async function record(scenario: Scenario, load: Load, folder: string): Pr
   const host = new Namespace();
   try {
     await startApplication(host, scenario.tiers, folder, scenario.settings);
-    const traffic = (): Promise<void> => sendLoad(host, load, scenario.settings);
+    const traffic = async (): Promise<void> => {
+      await sendLoad(host, load, scenario.settings);
+      // A queue's consumer may still be at work.
+      await truthOf(load.requests, folder);
+    };
     if (scenario.capture) {
       const file = join(folder, "capture.pcap");
       await capture(host, file, traffic);
@@ -76,7 +80,6 @@ export async function record(scenario: Scenario, load: Load, folder: string): Pr
     } else {
       await trace(host, folder, traffic, scenario.flags);
     }
-    await truthOf(load.requests, folder);
   } finally {
     host.destroy();
   }
@@ -87,8 +90,7 @@ export async function exportedSpans(database: string): Promise<ExportedSpan[]> {
 }
 
 export async function scoreRecorded(scenario: Scenario, folder: string): Promise<Score> {
-  const naming = scenario.naming ?? (scenario.settings?.ONE_URL ? byConnection : byUrl);
-  return score(await exportedSpans(databaseIn(folder)), truthIn(folder), naming);
+  return score(await exportedSpans(databaseIn(folder)), truthIn(folder), scenario.naming);
 }
 
 /** Links a copy of a recorded run again, with these flags of `pathloom relink`. */

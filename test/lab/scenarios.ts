@@ -1,5 +1,5 @@
 import { haproxy, nginx } from "./proxies.ts";
-import type { Naming } from "./score.ts";
+import { byConnection, type Naming } from "./score.ts";
 import { BROKER_SCENARIOS } from "./servers/brokers.ts";
 import { DATABASE_SCENARIOS } from "./servers/scenarios.ts";
 import { go, gunicorn, java, node, python, type Service, type Settings } from "./service.ts";
@@ -56,7 +56,13 @@ export const SCENARIOS: Scenario[] = [
   { name: "nginx-workers", target: 99, tiers: [nginx({ workers: 4 })] },
   { name: "nginx-http2", target: 99, tiers: [nginx({ http2: true })], settings: { HTTP2: "1" } },
   { name: "haproxy", target: 99.9, tiers: [haproxy()] },
-  { name: "haproxy-one-url", target: 95, tiers: [haproxy({ oneUrl: true })], settings: { ONE_URL: "1" } },
+  {
+    name: "haproxy-one-url",
+    target: 95,
+    tiers: [haproxy({ oneUrl: true })],
+    settings: { ONE_URL: "1" },
+    naming: byConnection,
+  },
   {
     name: "five-tiers",
     target: product(99.9, 99.9, 99, 99.9, 99.9),
