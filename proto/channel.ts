@@ -44,7 +44,7 @@ function explain(error: ServiceError, where: string, secure: boolean): Failure {
   }
   const remedy = /ECONNREFUSED|resolution failed|UNREACH/.test(cause)
     ? "start it, or check --collector"
-    : `check that it runs there and that it ${secure ? "uses TLS" : "needs no --credentials"}`;
+    : `check that it runs there, and ${secure ? "that it uses TLS" : "pass --credentials if it uses TLS"}`;
   return new Failure(`cannot reach a collector at ${where} (${cause})`, remedy);
 }
 

@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, unlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Failure } from "../../proto/failure.ts";
 import { lockFolder } from "./folder-lock.ts";
@@ -7,6 +7,8 @@ import { lockFolder } from "./folder-lock.ts";
 export const MAX_MEMORY_BYTES = 32 * 2 ** 20;
 /** A batch counts as whole blocks, which also bounds the number of files. */
 const BLOCK_BYTES = 4096;
+/** A batch is written here and then renamed, so that a killed agent leaves no half of one. */
+const DRAFT = "draft";
 const BATCH_FILE = /^\d{16}\.batch$/;
 
 function blocksOf(bytes: number): number {
@@ -28,6 +30,8 @@ export class Spool {
   private readonly sizes = new Map<number, number>();
   private readonly inMemory = new Map<number, Uint8Array>();
   private memoryBytes = 0;
+  /** Usually sent at once, so it is not read back. */
+  private newest: Uint8Array | undefined;
   private unlock: (() => void) | undefined;
 
   /** Takes over what an earlier agent left in the folder. */
@@ -38,6 +42,7 @@ export class Spool {
     try {
       mkdirSync(folder, { recursive: true, mode: 0o700 });
       this.unlock = lockFolder(folder);
+      rmSync(join(folder, DRAFT), { force: true });
       for (const name of readdirSync(folder)
         .filter((file) => BATCH_FILE.test(file))
         .sort()) {
@@ -60,6 +65,7 @@ export class Spool {
     const number = this.next;
     while (this.length > 0 && this.bytes + blocksOf(batch.length) > this.maxBytes) this.drop(this.first);
     this.note(number, batch.length);
+    this.newest = batch;
     if (this.write(number, batch)) return;
     this.inMemory.set(number, batch);
     this.memoryBytes += blocksOf(batch.length);
@@ -72,6 +78,7 @@ export class Spool {
   /** Undefined if the batch was given up. */
   read(number: number): Uint8Array | undefined {
     if (!this.sizes.has(number)) return undefined;
+    if (this.newest && number === this.next - 1) return this.newest;
     try {
       return this.inMemory.get(number) ?? readFileSync(this.fileOf(number));
     } catch {
@@ -87,7 +94,7 @@ export class Spool {
     this.bytes -= size;
     if (this.inMemory.delete(number)) this.memoryBytes -= size;
     // A file that stays is sent again by the next agent, and the collector drops it as a duplicate.
-    else this.tryOnDisk(() => rmSync(this.fileOf(number), { force: true }));
+    else this.tryOnDisk(() => unlinkSync(this.fileOf(number)));
     while (this.first < this.next && !this.sizes.has(this.first)) this.first++;
   }
 
@@ -110,10 +117,10 @@ export class Spool {
 
   private write(number: number, batch: Uint8Array): boolean {
     if (this.folder === undefined) return false;
-    const draft = join(this.folder, "draft");
+    const draft = join(this.folder, DRAFT);
     this.problem = this.tryOnDisk(() => {
+      if (this.problem) rmSync(draft, { force: true });
       // Never through a link that someone left there: the agent is root.
-      rmSync(draft, { force: true });
       writeFileSync(draft, batch, { mode: 0o600, flag: "wx" });
       renameSync(draft, this.fileOf(number));
     });

@@ -6,6 +6,8 @@ import type { Batch } from "../../proto/records.ts";
 import type { Spool } from "./spool.ts";
 
 const BACKOFF_MS = { first: 100, longest: 5000 } as const;
+/** The least time between two batches without records. Paths on every host wait for these watermarks. */
+const IDLE_INTERVAL_MS = 350;
 const POLL_MS = 5;
 
 /** Delivers batches at least once and in order, from a spool, over connections that come and go. */
@@ -23,6 +25,7 @@ export class Uplink {
   private unansweredBytes = 0;
   private nextToSend = 0;
   private skipped = 0;
+  private idleSentAt: number | undefined;
   private backoff: number = BACKOFF_MS.first;
   private redial: NodeJS.Timeout | undefined;
 
@@ -37,11 +40,12 @@ export class Uplink {
   /** Never waits: the spool takes the batch. */
   send(batch: Batch): void {
     const records = batch.columns.kind.length;
-    // An idle host would fill the spool with watermarks that the next one makes worthless.
-    if (records === 0 && !batch.last && !batch.capture && this.problem && this.spool.length > 0) {
+    const idle = records === 0 && !batch.last && !batch.capture;
+    if (idle && this.needsNoWatermark()) {
       this.skipped++;
       return;
     }
+    this.idleSentAt = idle ? performance.now() : undefined;
     const { problem, dropped } = this.spool;
     this.counts.records += records;
     this.drops = dropped > 0 ? { ...batch.drops, [LOST_BATCHES]: dropped } : batch.drops;
@@ -82,6 +86,12 @@ export class Uplink {
     const { line } = this;
     this.line = undefined;
     line?.close();
+  }
+
+  private needsNoWatermark(): boolean {
+    // During an outage, they would fill the spool.
+    if (this.problem && this.spool.length > 0) return true;
+    return this.idleSentAt !== undefined && performance.now() - this.idleSentAt < IDLE_INTERVAL_MS;
   }
 
   private pump(): void {

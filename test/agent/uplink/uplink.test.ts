@@ -114,12 +114,22 @@ describe("an uplink", () => {
 
   test("spools no idle batches during an outage, and leaves no hole in the sequence", () => {
     const { uplink, lines, sequencesOn, traffic } = connect();
-    uplink.send(traffic.next(0));
+    uplink.send(traffic.next(1));
     lines[0].cut();
+    // The first of these holds the reply.
     for (let count = 0; count < 50; count++) uplink.send(traffic.next(0));
     uplink.send(traffic.next(1));
     vi.runOnlyPendingTimers();
-    expect(sequencesOn(1)).toEqual([1, 2]);
+    expect(sequencesOn(1)).toEqual([1, 2, 3]);
+  });
+
+  test("sends every other watermark of an idle host", () => {
+    const { uplink, sequencesOn, traffic } = connect();
+    for (let count = 0; count < 6; count++) {
+      uplink.send(traffic.next(0));
+      vi.advanceTimersByTime(200);
+    }
+    expect(sequencesOn(0)).toEqual([1, 2, 3]);
   });
 
   test("tells the collector what a full spool lost", () => {
