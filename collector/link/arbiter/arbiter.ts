@@ -12,10 +12,13 @@ import { AFTERTHOUGHT_CONFIDENCE, afterthought, ruleFor, ruleOf, runnersUp } fro
 import { type Member, Window } from "./window.ts";
 
 /** A kind of call counts as new until the model has learned from this many. */
-const FAMILIAR = 400;
+const FAMILIAR = 250;
 /** While calls are new, the solver goes over this many of them this often before it decides any. */
 const TRAINING_CALLS = 1500;
 const TRAINING_ROUNDS = 8;
+/** Training ends early once a round moves no more than this share of the calls. */
+const SETTLED = 0.004;
+const WARY_ROUNDS = 6;
 const SAMPLES = 4;
 const SETTLING_SWEEPS = 3;
 const FINAL_SWEEPS = 64;
@@ -98,7 +101,7 @@ export class Arbiter {
 
     const solved = arenas.map(({ requests, calls }) => {
       const window = new Window(model, requests, calls, round.now);
-      window.pin(training ? TRAINING_CALLS / arenas.length : audit ? AUDITED_CALLS / arenas.length : 0);
+      window.pin(training && this.young ? TRAINING_CALLS / arenas.length : audit ? AUDITED_CALLS / arenas.length : 0);
       if (window.free.length === 0) return { window, teach: undefined };
       window.prepare();
       return { window, teach: this.study(window, FINAL_SWEEPS, round.cutoff, true) };
@@ -157,14 +160,28 @@ export class Arbiter {
       window.prepare();
       return { window, end };
     });
-    for (let trial = 0; trial < TRAINING_ROUNDS; trial++) {
+    let before: (Member | undefined)[] = [];
+    const free = windows.flatMap(({ window }) => window.free);
+    for (let trial = 1, last = false; !last; trial++) {
       const solved = windows.map(({ window, end }) => this.study(window, SAMPLES, end, false));
-      model.ledger.open(true);
+      const moved = free.filter(({ owner }, at) => owner !== before[at]).length;
+      before = free.map(({ owner }) => owner);
+      last = trial === TRAINING_ROUNDS || (trial > 1 && moved <= free.length * SETTLED);
+      // What a few calls teach is only a trial: they are learned for good once they are decided.
+      const keeps = last && free.length >= FAMILIAR;
+      model.ledger.open(!keeps);
       windows.forEach(({ window, end }, at) => {
         solved[at](model);
-        for (const call of window.free) if (this.isInformative(call, end)) learnCall(model, call);
+        for (const call of window.free) if (this.isInformative(call, end)) this.learn(call, keeps, !last && trial <= WARY_ROUNDS);
       });
     }
+  }
+
+  private learn(call: Member, forGood: boolean, wary: boolean): void {
+    learnCall(this.model, call, wary);
+    if (!forGood) return;
+    call.label.learned++;
+    this.learned++;
   }
 
   /** A call teaches nothing until the request that it likely belongs to has ended. */
@@ -216,9 +233,7 @@ export class Arbiter {
       adopt(late.request, late.rule, AFTERTHOUGHT_CONFIDENCE);
       return;
     }
-    learnCall(this.model, call);
-    call.label.learned++;
-    this.learned++;
+    this.learn(call, true, false);
     if (winner && adopt(winner.request.span, ruleFor(winner), winner.probability)) {
       call.span.runnersUp = runnersUp(winner);
     }

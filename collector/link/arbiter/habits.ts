@@ -6,20 +6,28 @@ import { type Ledger, Tally } from "./tally.ts";
 export const Mode = {
   /** The earlier calls have been answered. */
   After: 0,
-  /** One is still open. */
+  /** One is still open, and is answered first. */
   Beside: 1,
+  /** One is still open, and is answered later. */
+  Within: 4,
   /** The reply does not wait for it. */
   Outlives: 2,
   /** It starts after the reply. */
   Late: 3,
 } as const;
 export type Mode = (typeof Mode)[keyof typeof Mode];
-export const MODE_PRIORS: readonly number[] = [0.6, 0.27, 0.01, 0.12];
+export const MODE_PRIORS: readonly number[] = [0.55, 0.2, 0.01, 0.07, 0.17];
 
 /** A request's next step is a number: its reply, or a kind of call in some mode. */
 export const REPLY = 0;
-export function stepOf(label: Label, mode: Mode): number {
-  return 1 + label.id * 4 + mode;
+const MODES = MODE_PRIORS.length;
+export function stepOf(kind: number, mode: Mode): number {
+  return 1 + kind * MODES + mode;
+}
+
+/** When a call starts does not depend on when it will be answered. */
+function timedAs(step: number): number {
+  return step !== REPLY && (step - 1) % MODES === Mode.Within ? step - Mode.Within + Mode.Beside : step;
 }
 
 const MAX_HABITS = 2048;
@@ -80,7 +88,7 @@ export class Habits {
   }
 
   densities(progress: Progress, step: number): Float64Array {
-    const own = this.byLast.get(lastKey(progress))?.delays.get(step);
+    const own = this.byLast.get(lastKey(progress))?.delays.get(timedAs(step));
     return (own ?? this.pooledDelays(progress, step)).densities();
   }
 
@@ -95,20 +103,20 @@ export class Habits {
     }
     if (delay === undefined) return;
 
-    let delays = ofLast?.delays.get(step);
+    let delays = ofLast?.delays.get(timedAs(step));
     if (!delays) {
       delays = this.pooledDelays(progress, step);
       if (ofLast && this.delayCount < MAX_DELAYS && ofLast.steps.count(step) >= 0.5) {
         this.delayCount++;
         delays = new Delays(this.ledger, delays);
-        ofLast.delays.set(step, delays);
+        ofLast.delays.set(timedAs(step), delays);
       }
     }
     delays.add(delay, weight);
   }
 
   private pooledDelays({ count }: Progress, step: number): Delays {
-    return this.pooled[5 * Math.min(count, MANY) + (step === REPLY ? 4 : (step - 1) & 3)];
+    return this.pooled[5 * Math.min(count, MANY) + (step === REPLY ? 4 : (timedAs(step) - 1) % MODES)];
   }
 
   private habit(table: Map<number, Habit>, key: number, weight: number): Habit | undefined {

@@ -16,8 +16,6 @@ export class Label {
   readonly hash: number;
   /** How many of its calls the model has learned from. */
   learned = 0;
-  /** Its share of the calls in the current window. */
-  share = 1;
   /** It comes at a steady interval which no kind of request shares. */
   scheduled = false;
   /** Outcome 1: the call had no parent. Over all its calls, and over those that no clue explains. */

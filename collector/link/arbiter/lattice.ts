@@ -10,6 +10,8 @@ const MAX_FOLLOWERS = 4;
 const FOLLOWED_CALLS = 4;
 /** Steps and states this much less likely than the best are dropped. */
 const NEGLIGIBLE = 1e-5;
+/** Timing alone does not make up for a state and a price that are together this far behind. */
+const SCAN_FLOOR = 1e-3;
 /** A call that the reply leads back to is kept though its own step looks unlikely. */
 const HINT_BONUS = 1e4;
 
@@ -255,7 +257,9 @@ export class LatticeBuilder {
     for (let at = first; at < free.length && at < first + SCAN; at++) {
       const call = free[at];
       if (call.span.start >= end || call.index >= before) return;
-      if (call.index > after) this.tryStep(request, state, call, false);
+      if (call.index > after && state.forward * this.prices[call.index] > this.best * SCAN_FLOOR) {
+        this.tryStep(request, state, call, false);
+      }
     }
   }
 

@@ -50,9 +50,10 @@ export class Lessons {
   }
 }
 
-export function learnCall(model: Model, call: Member): void {
+/** When `wary`, a call counts as having no parent only if no request could be its parent. */
+export function learnCall(model: Model, call: Member, wary: boolean): void {
   const { label } = call;
-  const background = call.orphanhood;
+  const background = wary && call.claims.length > 0 && !label.scheduled ? 0 : call.orphanhood;
   let explained = 0;
   for (const proposal of call.proposals) {
     model.trust.learn(proposal, label);

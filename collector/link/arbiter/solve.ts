@@ -7,11 +7,19 @@ import type { Member, Window } from "./window.ts";
 const SWEEPS = 12;
 const CERTAIN = 1 - 1e-9;
 
+/**
+ * Having no parent starts out unlikely: it needs no learning, and would otherwise win calls whose delays are not known
+ * yet. It then gains on any explanation that is no better than chance.
+ */
+const BACKGROUND_PRIOR = 0.004;
+const BACKGROUND_EDGE = 1.3;
+
 function backgroundWeight({ label }: Member): number {
   const share = label.scheduled
     ? label.unexplainedBackground.share(1, 0.98, 20)
-    : label.unexplainedBackground.share(1, 0.05, 2);
-  return Math.min(Math.max(share, 1e-4), 1 - 1e-4);
+    : label.unexplainedBackground.share(1, BACKGROUND_PRIOR, 4);
+  const odds = (BACKGROUND_EDGE * share) / Math.max(1 - share, 1e-4);
+  return Math.max(odds / (1 + odds), 1e-4);
 }
 
 /** Updates a request's bids: how much likelier it is with each call than without. */

@@ -43,6 +43,7 @@ export class Steps {
   step = 0;
   delay: number | undefined = 0;
   since = 0;
+  beside = false;
   held = 0;
   awaited: Member | undefined = undefined;
 
@@ -91,10 +92,18 @@ export class Steps {
   /** The waits of a sequence. */
   waitsOf(request: Member, calls: readonly Member[]): Wait[] {
     const waits: Wait[] = [];
-    this.weighAll(request, calls, ({ prospects }) => {
+    this.weighAll(request, calls, ({ prospects }, act) => {
       const { step, delay, since } = this;
       const densities = prospects[step]?.densities;
-      if (delay !== undefined && densities) waits.push({ step, from: since, to: since + delay, densities });
+      if (delay === undefined || !densities) return;
+      // Calls that run side by side have all waited since the same trigger.
+      const trigger = this.beside ? waits.at(-1) : undefined;
+      waits.push({
+        step: act === request ? REPLY : 1 + act.label.id,
+        from: trigger?.from ?? since,
+        to: since + delay,
+        densities: trigger?.densities ?? densities,
+      });
     });
     return waits;
   }
@@ -115,18 +124,19 @@ export class Steps {
       mode = Mode.Late;
       since = end;
     } else if (state.call && made.start < ready) {
-      mode = Mode.Beside;
+      mode = made.end < ready ? Mode.Within : Mode.Beside;
       since = state.call.span.begun;
     }
+    this.beside = mode === Mode.Within || mode === Mode.Beside;
     const awaits = mode !== Mode.Late && made.end <= end;
     if (!awaits && mode !== Mode.Late) mode = Mode.Outlives;
     this.awaited = awaits && made.end >= ready ? call : state.awaited;
-    this.step = stepOf(call.label, mode);
+    this.step = stepOf(call.kind, mode);
     this.since = since;
     // A connection opened before the step could begin was opened for something else.
     this.delay = (made.begun >= since ? made.begun : made.start) - since;
 
-    const share = call.label.share;
+    const { share } = call;
     const { chance: order, densities } =
       state.outlook.prospects[this.step] ?? this.look(state.outlook, (1 - this.replyPrior) * share * MODE_PRIORS[mode]);
     let timing = densities[bucketOf(this.delay)] / call.rate;
@@ -142,6 +152,7 @@ export class Steps {
     const served = request.span;
     const ready = state.awaited ? state.awaited.span.end : served.begun;
     this.step = REPLY;
+    this.beside = false;
     this.delay = undefined;
     this.held = 0;
     const { chance: order, densities } = state.outlook.prospects[REPLY] ?? this.look(state.outlook, this.replyPrior);

@@ -38,6 +38,10 @@ export class Member {
   /** Calls: the request that a trusted proposal gives it to, and that proposal. */
   pin: Member | undefined = undefined;
   pinProposal: Proposal | undefined = undefined;
+  /** Calls: its label, and whether its answer woke anybody, which tells whether it was being waited for. */
+  kind = 0;
+  /** Calls: its kind's share of the window's calls. */
+  share = 1;
   /** Calls: how many calls start per microsecond around it. */
   rate = 0;
   /** Calls: the weight of having no parent, and that plus all bids. */
@@ -108,9 +112,13 @@ export class Window {
   prepare(): void {
     const { calls } = this;
     for (const request of this.requests) this.gatherProposals(request);
-    for (const call of calls) call.label.share = 0;
+    const counts = new Array<number>(this.model.callLabels.all.length * 2).fill(0);
     for (const call of calls) {
-      call.label.share += 1 / calls.length;
+      call.kind = call.label.id * 2 + (call.span.act?.clues[Clue.FirstWoken] ? 1 : 0);
+      counts[call.kind]++;
+    }
+    for (const call of calls) {
+      call.share = counts[call.kind] / calls.length;
       const from = Math.max(0, call.index - RATE_NEIGHBOURS);
       const to = Math.min(calls.length - 1, call.index + RATE_NEIGHBOURS);
       // A handful of calls says little: count a quiet tenth of a second with them.

@@ -25,6 +25,8 @@ const DISCIPLINES: readonly Discipline[] = [
 
 /** How far into the queue an act looks for an input that suits it. */
 const MAX_SCAN = 1024;
+/** Any rule leads this share of replies back to their requests. */
+const CHANCE = 0.15;
 const POLLS_MASK = 0xffff;
 
 interface Event {
@@ -87,21 +89,27 @@ export function closedShare(requests: readonly PendingSpan[], clue: Clue): numbe
 /** An act belongs with the oldest input not yet acted on. Replies tell which kind of queue a process keeps. */
 export class QueueRule {
   private discipline = DISCIPLINES[0];
+  private useless = false;
 
   propose(requests: readonly PendingSpan[], calls: readonly PendingSpan[], search: boolean): void {
+    if (this.useless && !search) return;
     const events = eventsOf(requests, calls);
     const score = (discipline: Discipline): number => {
       simulate(events, discipline);
       return closedShare(requests, Clue.Queue);
     };
     let best = score(this.discipline);
-    if (!search || best > 0.995) return;
-    for (const discipline of DISCIPLINES) {
-      const share = score(discipline);
-      if (share <= best) continue;
-      best = share;
-      this.discipline = discipline;
+    if (search && best < 0.995) {
+      for (const discipline of DISCIPLINES) {
+        const share = score(discipline);
+        if (share <= best) continue;
+        best = share;
+        this.discipline = discipline;
+      }
+      simulate(events, this.discipline);
     }
-    simulate(events, this.discipline);
+    this.useless = best < CHANCE;
+    if (!this.useless) return;
+    for (const { span } of events) if (span.act) span.act.clues[Clue.Queue] = undefined;
   }
 }
