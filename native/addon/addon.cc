@@ -56,7 +56,7 @@ class ProbesObject : public Napi::ObjectWrap<ProbesObject> {
     for (const auto& entry : call[3].As<Napi::Object>()) map_sizes[Text(entry.first)] = Integer(entry.second);
     Guarded(call.Env(), [&] {
       probes_.emplace(Text(call[0]), std::vector(settings.Data(), settings.Data() + settings.ByteLength()), programs,
-                      map_sizes);
+                      map_sizes, call[4].ToBoolean());
       // Loading parses the kernel's BTF, which leaves megabytes free in the heap.
       malloc_trim(0);
       return true;

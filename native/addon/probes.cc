@@ -2,14 +2,30 @@
 
 #include <bpf/bpf.h>
 #include <bpf/btf.h>
+#include <sys/syscall.h>
 
 #include <algorithm>
 #include <atomic>
 #include <thread>
 
+namespace {
+
+// BPF_TRACE_UPROBE_MULTI and its part of bpf_attr, which the headers and libbpf of some supported systems lack.
+constexpr uint32_t kUprobeMulti = 48;
+struct UprobeLink {
+  uint32_t program = 0, target = 0, attach_type = kUprobeMulti, flags = 0;
+  const char* path = nullptr;
+  const size_t* offsets = nullptr;
+  uint64_t counter_offsets = 0, cookies = 0;
+  uint32_t count = 1, on_return = 0, pid = 0, padding = 0;
+};
+
+}  // namespace
+
 Probes::Probes(const std::string& path, const std::vector<uint8_t>& settings, const std::set<std::string>& programs,
-               const std::map<std::string, uint32_t>& map_sizes)
-    : object_(Check(bpf_object__open_file(path.c_str(), nullptr), "open the probes"), bpf_object__close) {
+               const std::map<std::string, uint32_t>& map_sizes, bool uprobe_links)
+    : object_(Check(bpf_object__open_file(path.c_str(), nullptr), "open the probes"), bpf_object__close),
+      uprobe_links_(uprobe_links) {
   auto find_map = [&](const std::string& name) {
     return Check(bpf_object__find_map_by_name(object_.get(), name.c_str()), "find " + name);
   };
@@ -18,6 +34,9 @@ Probes::Probes(const std::string& path, const std::vector<uint8_t>& settings, co
   bpf_program* program;
   bpf_object__for_each_program(program, object_.get()) {
     bpf_program__set_autoload(program, programs.count(bpf_program__name(program)) > 0);
+    std::string section = bpf_program__section_name(program);
+    if (uprobe_links && (section == "uprobe" || section == "uretprobe"))
+      bpf_program__set_expected_attach_type(program, static_cast<bpf_attach_type>(kUprobeMulti));
   }
   Check(bpf_object__load(object_.get()), "load the probes");
 }
@@ -49,11 +68,12 @@ int Probes::Map(const std::string& name) {
   return Check(bpf_object__find_map_fd_by_name(object_.get(), name.c_str()), "find " + name);
 }
 
-uint32_t Probes::Keep(bpf_link* link, const std::string& what) {
-  Check(link, what);
-  links_[++last_link_] = Link(link);
+uint32_t Probes::Keep(Link link) {
+  links_[++last_link_] = std::move(link);
   return last_link_;
 }
+
+uint32_t Probes::Keep(bpf_link* link, const std::string& what) { return Keep(Link(Check(link, what), bpf_link__destroy)); }
 
 Link Probes::Take(uint32_t link) {
   auto entry = links_.extract(link);
@@ -78,7 +98,15 @@ uint32_t Probes::AttachKprobe(const std::string& program, const std::string& fun
 uint32_t Probes::AttachUprobe(const std::string& program, const std::string& file, size_t offset, int pid,
                               bool on_return) {
   const std::string what = "attach " + program;
-  return Keep(bpf_program__attach_uprobe(Program(program), on_return, pid, file.c_str(), offset), what);
+  if (!uprobe_links_)
+    return Keep(bpf_program__attach_uprobe(Program(program), on_return, pid, file.c_str(), offset), what);
+  UprobeLink request;
+  request.program = bpf_program__fd(Program(program));
+  request.path = file.c_str();
+  request.offsets = &offset;
+  request.on_return = on_return;
+  request.pid = std::max(pid, 0);
+  return Keep(std::make_shared<Descriptor>(Check(syscall(SYS_bpf, BPF_LINK_CREATE, &request, sizeof(request)), what)));
 }
 
 int Probes::Run(const std::string& program, uint64_t first, uint64_t second) {

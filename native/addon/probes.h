@@ -13,15 +13,13 @@
 
 #include "return-probes.h"
 
-struct LinkCloser {
-  void operator()(bpf_link* link) const { bpf_link__destroy(link); }
-};
-using Link = std::unique_ptr<bpf_link, LinkCloser>;
+// Holds an attachment, of whatever kind.
+using Link = std::shared_ptr<void>;
 
 class Probes {
  public:
   Probes(const std::string& path, const std::vector<uint8_t>& settings, const std::set<std::string>& programs,
-         const std::map<std::string, uint32_t>& map_sizes);
+         const std::map<std::string, uint32_t>& map_sizes, bool uprobe_links);
   ~Probes();
 
   // Each returns a number for Take.
@@ -38,9 +36,11 @@ class Probes {
 
  private:
   bpf_program* Program(const std::string& name);
+  uint32_t Keep(Link link);
   uint32_t Keep(bpf_link* link, const std::string& what);
 
   std::unique_ptr<bpf_object, decltype(&bpf_object__close)> object_;
+  bool uprobe_links_;
   std::optional<ReturnProbes> return_probes_;
   std::map<uint32_t, Link> links_;
   uint32_t last_link_ = 0;

@@ -103,8 +103,9 @@ static __always_inline struct thread *traced_thread(void) {
 
 // The same, but only in a process that the agent knows: one that has used a socket or started since the agent did.
 static __always_inline struct thread *announced_thread(void) {
+  if (!in_scope()) return 0;
   u32 pid = current_pid();
-  return bpf_map_lookup_elem(&announced, &pid) && in_scope() ? traced_thread() : 0;
+  return bpf_map_lookup_elem(&announced, &pid) ? traced_thread() : 0;
 }
 
 static __always_inline struct event event_of(struct thread *thread, u8 kind, u32 subject) {

@@ -1,4 +1,4 @@
-// One goroutine starting or waking another. Both pass through runtime.runqput(p, g, next).
+// One goroutine starting or waking another.
 #pragma once
 
 #include "context.h"
@@ -6,13 +6,11 @@
 
 // The start of runtime.g, which Go's assembly and cgo rely on and which has not changed since Go 1.5.
 struct go_routine {
-  u64 stack_low, stack_high, guards[2], panic, defer, machine, saved_stack_pointer;
+  u64 stack_low, stack_high, guards[2], panic, defer, machine;
 };
 
 // runtime.m.curg lies among these words, past the pointers to the scheduler's and the signal handler's goroutines.
 enum { MACHINE_FIRST_WORD = 16, MACHINE_WORDS = 12 };
-// A goroutine that has never run has only a return address and padding on its stack.
-enum { FRESH_STACK_BYTES = 56 };
 
 static __always_inline u64 machine_of(u64 goroutine) {
   u64 machine = 0;
@@ -20,7 +18,7 @@ static __always_inline u64 machine_of(u64 goroutine) {
   return machine;
 }
 
-// runqput runs on the scheduler's stack. The goroutine that it acts for is the other one that points back at this
+// Both probes run on the scheduler's stack. The goroutine acted for is the other one that points back at this
 // thread's runtime.m; there is none when the poller, a timer or the scheduler itself is the cause.
 static __always_inline u64 acting_goroutine(u64 scheduler) {
   u64 machine = machine_of(scheduler);
@@ -34,17 +32,21 @@ static __always_inline u64 acting_goroutine(u64 scheduler) {
   return 0;
 }
 
-SEC("uprobe")
-int on_runqput(struct pt_regs *context) {
-  u64 readied = context->GO_ARGUMENT_1;
+static __always_inline int emit_handover(struct pt_regs *context, u8 kind) {
+  u64 target = context->GO_ARGUMENT_0;
   u64 cause = in_scope() ? acting_goroutine(context->GO_CURRENT) : 0;
-  struct go_routine target;
-  if (!cause || cause == readied || bpf_probe_read_user(&target, sizeof(target), (void *)readied)) return 0;
-  struct thread *thread = traced_thread();
+  struct thread *thread = cause && cause != target ? traced_thread() : 0;
   if (!thread) return 0;
-  bool is_fresh = target.stack_high - target.saved_stack_pointer <= FRESH_STACK_BYTES;
-  struct event event = event_of(thread, is_fresh ? EVENT_GOROUTINE_SPAWN : EVENT_GOROUTINE_WAKE, goroutine_id(readied));
+  struct event event = event_of(thread, kind, goroutine_id(target));
   event.goroutine = goroutine_id(cause);
   emit(&event, sizeof(event));
   return 0;
 }
+
+// Each return instruction of runtime.newproc1, whose result is the new goroutine.
+SEC("uprobe")
+int on_go_spawn(struct pt_regs *context) { return emit_handover(context, EVENT_GOROUTINE_SPAWN); }
+
+// The start of runtime.ready.
+SEC("uprobe")
+int on_go_wake(struct pt_regs *context) { return emit_handover(context, EVENT_GOROUTINE_WAKE); }

@@ -26,15 +26,18 @@ struct thread {
   u32 id;
   u32 policy;
   u32 policy_version;
-  u16 polls;
-  u8 wakes_left;   // the current syscall may be waking threads: how many more to record
-  bool contending; // asleep on a lock, not waiting for work or a result
-  bool has_connected;
-  bool writing;    // between the entry and the exit of a write to a socket
-  u32 written;     // what that write's entry recorded: bytes, or the messages of a batch
-  u32 sequence;    // of its first byte
-  u32 counting;    // its Unix socket, whose offset the exit advances
   u32 forking_goroutine;
+  u16 polls;
+  bool has_connected;
+
+  u8 wakes_left;    // the current syscall may be waking threads: how many more to record
+  bool contending;  // asleep on a lock, not waiting for work or a result
+  u32 short_wait;   // low bits of the address on which it last waited briefly
+
+  bool writing;  // between the entry and the exit of a write to a socket
+  u32 written;   // what that write's entry recorded: bytes, or the messages of a batch
+  u32 sequence;  // of its first byte
+  u32 counting;  // its Unix socket, whose offset the exit advances
 };
 
 // Stands in for the sequence numbers that a Unix socket lacks.

@@ -7,6 +7,7 @@
 enum { FUTEX_WAIT = 0, FUTEX_WAKE = 1, FUTEX_WAKE_OP = 5, FUTEX_WAIT_BITSET = 9, FUTEX_WAKE_BITSET = 10 };
 enum { FUTEX_COMMAND = 0x7f, FUTEX_CLOCK_REALTIME = 0x100 };
 enum { WAKES_PER_CALL = 4, MUTEX_CONTENDED = 2, NEAR_STACK = 4096, SHORT_WAIT_NS = 6000000 };
+enum { NEXT_CONDITION_FROM = 84, NEXT_CONDITION_TO = 100 };
 
 static __always_inline int enter_signalling_write(void) {
   if (!known_thread()) return 0;
@@ -15,20 +16,29 @@ static __always_inline int enter_signalling_write(void) {
   return 0;
 }
 
-// Whoever releases a lock wakes a stranger. Locks are told from hand-overs by how the sleeper waits.
-static __always_inline bool waits_for_lock(struct pt_regs *registers, u32 operation) {
-  u64 timeout = SYSCALL_ARGUMENT_3(registers);
-  if ((operation & FUTEX_COMMAND) == FUTEX_WAIT && !timeout) {
-    // musl waits for a condition just as glibc waits for a mutex, but on a word in the sleeper's own stack.
-    bool on_stack = SYSCALL_ARGUMENT_0(registers) - SYSCALL_STACK(registers) < NEAR_STACK;
-    return (u32)SYSCALL_ARGUMENT_2(registers) == MUTEX_CONTENDED && !on_stack;
-  }
-  // An interpreter's global lock is a condition, waited for a few milliseconds at a time.
+static __always_inline bool is_short_wait(u64 timeout, u32 operation) {
   struct { u64 seconds, nanoseconds; } limit;
-  if (!timeout || operation & FUTEX_CLOCK_REALTIME || bpf_probe_read_user(&limit, sizeof(limit), (void *)timeout))
-    return false;
+  if (operation & FUTEX_CLOCK_REALTIME || bpf_probe_read_user(&limit, sizeof(limit), (void *)timeout)) return false;
   u64 start = (operation & FUTEX_COMMAND) == FUTEX_WAIT ? 0 : bpf_ktime_get_ns();
   return limit.seconds * 1000000000 + limit.nanoseconds < start + SHORT_WAIT_NS;
+}
+
+// Whoever releases a lock wakes a stranger. Locks are told from hand-overs by how the sleeper waits.
+static __always_inline bool waits_for_lock(struct thread *thread, struct pt_regs *registers, u32 operation) {
+  u64 address = SYSCALL_ARGUMENT_0(registers);
+  u64 timeout = SYSCALL_ARGUMENT_3(registers);
+  if (timeout) {
+    // An interpreter's global lock is a condition, waited for a few milliseconds at a time.
+    if (!is_short_wait(timeout, operation)) return false;
+    thread->short_wait = address;
+    return true;
+  }
+  // A thread that is made to give that lock up waits on a second condition, which lies past the first and its mutex.
+  u32 distance = (u32)address - thread->short_wait;
+  if (distance >= NEXT_CONDITION_FROM && distance <= NEXT_CONDITION_TO) return true;
+  // musl waits for a condition just as glibc waits for a mutex, but on a word in the sleeper's own stack.
+  bool on_stack = address - SYSCALL_STACK(registers) < NEAR_STACK;
+  return (operation & FUTEX_COMMAND) == FUTEX_WAIT && (u32)SYSCALL_ARGUMENT_2(registers) == MUTEX_CONTENDED && !on_stack;
 }
 
 __noinline int enter_futex(u64 saved_registers) {
@@ -39,7 +49,8 @@ __noinline int enter_futex(u64 saved_registers) {
   u32 command = operation & FUTEX_COMMAND;
   bool wakes = command == FUTEX_WAKE || command == FUTEX_WAKE_OP || command == FUTEX_WAKE_BITSET;
   thread->wakes_left = wakes ? WAKES_PER_CALL : 0;
-  thread->contending = (command == FUTEX_WAIT || command == FUTEX_WAIT_BITSET) && waits_for_lock(registers, operation);
+  bool waits = command == FUTEX_WAIT || command == FUTEX_WAIT_BITSET;
+  thread->contending = waits && waits_for_lock(thread, registers, operation);
   return 0;
 }
 

@@ -23,7 +23,14 @@ export interface Probes {
 }
 
 export interface Addon {
-  Probes: new (file: string, settings: Uint8Array, programs: string[], mapSizes: Record<string, number>) => Probes;
+  /** `uprobeLinks` attaches uprobes without perf events, whose removal is slow and blocks every other. */
+  Probes: new (
+    file: string,
+    settings: Uint8Array,
+    programs: string[],
+    mapSizes: Record<string, number>,
+    uprobeLinks: boolean,
+  ) => Probes;
   possibleCpus(): number;
   kernelHasFunction(name: string): boolean;
 }

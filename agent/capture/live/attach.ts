@@ -16,6 +16,8 @@ const INITIAL_PID_NAMESPACE = 0xeffffffc;
 
 /** These return through a new syscall that container runtimes forbid. Linux 6.12.14 and 6.13.3 exempt it. */
 const HARMFUL_URETPROBES = /^6\.(11\.\d+|12\.(\d|1[0-3])|13\.[0-2])(?!\d)/;
+/** From Linux 6.10. Before that, such a link saw only one thread of its process. */
+const SOUND_UPROBE_LINKS = /^(6\.\d\d|[7-9]\.|\d\d)/;
 
 const CONTROL_PROGRAMS = ["tick", "read_clock", "follow", "set_policy"];
 const TASK_PROGRAMS = ["on_exit", "on_exec", "on_fork"];
@@ -27,7 +29,7 @@ const SYSCALL_PROGRAMS: Record<Way, string[]> = {
 /** Capture goes on without any of these. */
 const FEATURES = {
   wakes: { programs: ["on_waking"], loss: "calls handed to a thread pool are linked by timing" },
-  goroutines: { programs: ["on_runqput"], loss: "the calls of Go programs are linked by timing" },
+  goroutines: { programs: ["on_go_spawn", "on_go_wake"], loss: "the calls of Go programs are linked by timing" },
   OpenSSL: {
     programs: ["on_ssl_read", "on_ssl_read_ex", "on_ssl_write", "on_ssl_write_ex", "on_ssl_return"],
     loss: "its TLS is not read in the clear",
@@ -80,7 +82,8 @@ function hasErrno(error: unknown, errno: number): boolean {
   return (error as { errno?: number }).errno === errno;
 }
 
-function load(addon: Addon, scope: Scope, way: Way, features: Iterable<Feature>, directReads: boolean): Probes {
+/** `shortcuts` are the faster ways of recent kernels. */
+function load(addon: Addon, scope: Scope, way: Way, features: Iterable<Feature>, shortcuts: boolean): Probes {
   const pidNamespace = namespaceOf("self", "pid") ?? INITIAL_PID_NAMESPACE;
   const settings = Uint32Array.of(
     process.pid,
@@ -88,21 +91,27 @@ function load(addon: Addon, scope: Scope, way: Way, features: Iterable<Feature>,
     scope.netNamespace ?? 0,
     Number(scope.cgroupDescriptor !== undefined),
     Number(scope.pid !== undefined),
-    Number(directReads),
+    Number(shortcuts && addon.kernelHasFunction("bpf_rdonly_cast")),
     WAKE_LEVEL,
     CROWDED_LEVEL,
   );
   const optional = [...features].flatMap((feature) => FEATURES[feature].programs);
   const programs = [...CONTROL_PROGRAMS, ...TASK_PROGRAMS, ...SYSCALL_PROGRAMS[way], ...optional];
   const sizes = { ring: RING_BYTES, drafts: addon.possibleCpus(), open_calls: way === "kprobe" ? OPEN_CALLS : 1 };
-  return new addon.Probes(builtFile("probes.bpf.o"), new Uint8Array(settings.buffer), programs, sizes);
+  return new addon.Probes(
+    builtFile("probes.bpf.o"),
+    new Uint8Array(settings.buffer),
+    programs,
+    sizes,
+    shortcuts && SOUND_UPROBE_LINKS.test(release()),
+  );
 }
 
 /** Loads all that the kernel accepts. One refused program fails the whole object, so each is then tried alone. */
 function loadMost(addon: Addon, scope: Scope, way: Way, disable: (feature: Feature, error: unknown) => void): Probes {
   const all = Object.keys(FEATURES) as Feature[];
   try {
-    return load(addon, scope, way, all, addon.kernelHasFunction("bpf_rdonly_cast"));
+    return load(addon, scope, way, all, true);
   } catch {
     load(addon, scope, way, [], false).close();
   }

@@ -39,7 +39,7 @@ export class Dispatcher {
     if (!traced || (traced.ignored && kind !== EventKind.ProcessExit)) return;
     moment.process = traced.identity;
     moment.thread = event.thread;
-    moment.goroutine = traced.isGo ? event.goroutine : 0;
+    moment.goroutine = traced.watch.isGo ? event.goroutine : 0;
     moment.polls = event.polls;
     if (kind >= EventKind.Plaintext) this.stages.tlsSessions.handle(event, moment);
     else if (kind >= EventKind.Data) {
@@ -59,27 +59,27 @@ export class Dispatcher {
         sockets.closeAllOf(traced, this.moment);
         this.note(traced, RecordKind.Exit, 0, RecordFlag.Process);
         this.stages.tlsSessions.forgetProcess(event.pid);
-        processes.remove(event.pid);
+        processes.remove(traced);
         break;
       case EventKind.ThreadSpawn:
-        if (!traced.isGo) this.note(traced, RecordKind.Spawn, event.subject, 0);
+        if (!traced.watch.isGo) this.note(traced, RecordKind.Spawn, event.subject, 0);
         break;
       case EventKind.ThreadExit:
-        if (!traced.isGo) this.note(traced, RecordKind.Exit, 0, 0);
+        if (!traced.watch.isGo) this.note(traced, RecordKind.Exit, 0, 0);
         break;
       case EventKind.Listen:
-        processes.listen(traced);
+        traced.watch.listened();
         break;
       case EventKind.GoroutineSpawn:
       case EventKind.GoroutineWake: {
         const kind = event.kind === EventKind.GoroutineSpawn ? RecordKind.Spawn : RecordKind.Wake;
-        traced.wakes.woke(this.moment.time);
+        traced.watch.wakes.woke(this.moment.time);
         this.note(traced, kind, event.subject, RecordFlag.Goroutine);
         break;
       }
       case EventKind.ThreadWake:
-        traced.wakes.woke(this.moment.time);
-        if (!traced.isGo && traced.wakes.enabled) this.note(traced, RecordKind.Wake, event.subject, 0);
+        traced.watch.wakes.woke(this.moment.time);
+        if (!traced.watch.isGo && traced.watch.wakes.enabled) this.note(traced, RecordKind.Wake, event.subject, 0);
         break;
     }
   }

@@ -6,7 +6,7 @@ import { type AttachMode, type Attachment, attachProbes, checkHost } from "./att
 import { Clock, quickestReading, readClocks } from "./clock.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { EventCursor, EventKind } from "./events.ts";
-import { withDescendants } from "./proc.ts";
+import { holdsSocket, withDescendants } from "./proc.ts";
 import { Processes } from "./processes.ts";
 import { Scope, type ScopeOptions } from "./scope.ts";
 import { Sockets } from "./sockets.ts";
@@ -71,15 +71,15 @@ export class LiveCapture {
     this.way = way;
     this.probes = probes;
     this.uprobes = new Uprobes(attachment, scope.isWholeHost, recorder, options.onWarning);
-    const processes = new Processes(probes, clock, recorder, this.uprobes);
+    const processes = new Processes({ probes, uprobes: this.uprobes, plainClients: new Set() }, clock, recorder);
     const tlsSessions = new TlsSessions(recorder);
     this.tlsSessions = tlsSessions;
-    this.sockets = new Sockets(streams, recorder, processes, tlsSessions);
+    this.sockets = new Sockets(streams, recorder, tlsSessions);
     this.dispatcher = new Dispatcher({ clock, recorder, processes, sockets: this.sockets, tlsSessions });
     probes.watch("ring", () => this.read());
     this.clock.set(quickestReading(probes));
     if (scope.pid !== undefined) this.follow(scope.pid);
-    processes.adopt(scope.members());
+    this.uprobes.adopt(scope.members().filter(holdsSocket));
     this.timer = setInterval(() => this.poll(), TICK_INTERVAL_MS);
   }
 

@@ -2,47 +2,40 @@ import { realpathSync } from "node:fs";
 import { basename, resolve } from "node:path";
 import type { Process } from "../../../proto/records.ts";
 import type { Recorder } from "../../streams/recorder.ts";
-import type { Probes } from "./addon.ts";
 import type { Clock } from "./clock.ts";
 import { type EventCursor, EventFlag, Policy, ProbeLimit } from "./events.ts";
 import { groupName } from "./group-name.ts";
-import { attempt, holdsSocket, readProc, readProcLink } from "./proc.ts";
+import { attempt, readProc, readProcLink } from "./proc.ts";
 import { programName, scriptOf } from "./program-name.ts";
-import { type Uprobes, Urgency } from "./uprobes/uprobes.ts";
-import { WakeNeed } from "./wake-need.ts";
+import { Watch, type WatchTools } from "./watch.ts";
 
 const PROCESS_LIMIT = 32_768;
 const NAME_LENGTH = 100;
-/** Microseconds. */
-const INSPECTION_INTERVAL = 5_000_000;
 
+/** A call of exec changes it in place, since the process keeps its sockets. */
 export interface TracedProcess {
   identity: Process;
+  watch: Watch;
   /** Its unit or container. */
-  group?: string;
+  group: string | undefined;
+  /** Something of its group that was already on the network started it, as a handler starts curl. */
+  isHelper: boolean;
   /** It has used a socket, or descends from a process that had. Until then, what it starts belongs to no request. */
   active: boolean;
-  listens: boolean;
-  hasAccepted: boolean;
-  hasConnected: boolean;
   /** Another Pathloom process: tracing it would trace our own records. */
   ignored: boolean;
-  /** Its contexts are goroutines. */
-  isGo: boolean;
-  wakes: WakeNeed;
-  /** It has uprobes on a TLS library. */
-  readsTls: boolean;
-  /** When TLS on the wire last made us look at its libraries. */
-  inspectedAt: number;
 }
 
-function splitCommandLine(text: string): string[] {
-  return text.replace(/\0+$/, "").split("\0");
+function commandLineOf(event: EventCursor): string[] {
+  const isCut = event.subject === ProbeLimit.Arguments || event.subject === 0;
+  // The last argument of a cut command line may be half of one.
+  const text = isCut ? readProc(event.pid, "cmdline") || event.commandLine.replace(/[^\0]*$/, "") : event.commandLine;
+  return text.split("\0").filter((argument) => argument !== "");
 }
 
 function isPathloom(commandLine: string[], folder: () => string): boolean {
   const script = scriptOf(commandLine);
-  if (basename(script ?? commandLine[0]) === "pathloom") return true;
+  if (basename(script ?? commandLine[0] ?? "") === "pathloom") return true;
   const own = attempt(() => realpathSync(process.argv[1]));
   if (script === undefined || own === undefined || basename(script) !== basename(own)) return false;
   return attempt(() => realpathSync(resolve(folder(), script))) === own;
@@ -53,10 +46,9 @@ export class Processes {
   private readonly byPid = new Map<number, TracedProcess>();
 
   constructor(
-    private readonly probes: Probes,
+    private readonly tools: WatchTools,
     private readonly clock: Clock,
     private readonly recorder: Recorder,
-    private readonly uprobes: Uprobes,
   ) {}
 
   get(pid: number): TracedProcess | undefined {
@@ -69,107 +61,45 @@ export class Processes {
     const startTime = this.clock.startTime(event.startTime);
     const known = this.byPid.get(pid);
     const former = known?.identity.startTime === startTime ? known : undefined;
-    if (former && !(event.flags & EventFlag.Replaced)) return former;
+    const replaced = (event.flags & EventFlag.Replaced) !== 0;
+    if (former && !replaced) return former;
 
-    const isCut = event.subject === ProbeLimit.Arguments || event.subject === 0;
-    // The last argument of a cut command line may be half of one.
-    const whole = isCut ? readProc(pid, "cmdline") || event.commandLine.replace(/[^\0]*$/, "") : event.commandLine;
-    const commandLine = splitCommandLine(whole);
+    const commandLine = commandLineOf(event);
     const folder = (): string => readProcLink(pid, "cwd");
-    const program = programName(commandLine, event.command, folder);
-    // A program that a service runs, such as curl, goes by its own name and not by the unit's.
     const group = groupName(pid);
-    const isHelper = former?.active && former.group === group;
-    const name = isHelper ? program : (group ?? program);
+    const isHelper = former?.isHelper === true && former.group === group;
+    const name = (isHelper ? undefined : group) ?? programName(commandLine, event.command, folder);
+    const service = name.slice(0, NAME_LENGTH).replace(/\p{C}/gu, "?");
+    const watch = new Watch(this.tools, pid, service);
+    const ignored = isPathloom(commandLine, folder);
+    const traced = { identity: { pid, startTime, service }, watch, group, isHelper, active: !!former?.active, ignored };
 
-    const traced = former ?? this.add({ pid, startTime, service: "" });
-    traced.identity = { pid, startTime, service: name.replace(/\p{C}/gu, "?").slice(0, NAME_LENGTH) };
-    if (event.flags & EventFlag.Replaced) this.uprobes.release(pid);
-    traced.isGo = this.uprobes.runsGo(pid);
-    traced.wakes = this.wakeNeed(pid, traced.isGo);
-    traced.readsTls = false;
-    traced.inspectedAt = 0;
-    traced.listens = false;
-    traced.hasConnected = false;
-    traced.ignored = isPathloom(commandLine, folder);
-    traced.group = group;
-    if (traced.ignored) this.probes.run("set_policy", pid, Policy.Ignore);
-    else if (traced.isGo) this.probes.run("set_policy", pid, Policy.NoWakes);
-    if (traced.ignored) this.uprobes.release(pid);
-    return traced;
+    if (replaced || ignored || known) this.tools.uprobes.release(pid);
+    if (ignored) this.tools.probes.run("set_policy", pid, Policy.Ignore);
+    else watch.started();
+    return former ? Object.assign(former, traced) : this.add(traced);
   }
 
   /** The child keeps its parent's name until it calls exec, whatever title it takes. */
-  fork(parent: TracedProcess, event: EventCursor): TracedProcess {
-    const startTime = this.clock.startTime(event.startTime);
-    const child = this.add({ pid: event.subject, startTime, service: parent.identity.service });
-    child.active = parent.active;
-    child.group = parent.group;
-    child.readsTls = parent.readsTls && this.uprobes.coverEveryProcess;
-    // A server's workers. Where they come and go with each request, it is enough to look at those that speak TLS.
-    if (parent.listens && !parent.hasAccepted) this.inspect(child, Urgency.InCase);
-    return child;
+  fork(parent: TracedProcess, event: EventCursor): void {
+    const identity = { ...parent.identity, pid: event.subject, startTime: this.clock.startTime(event.startTime) };
+    const watch = new Watch(this.tools, identity.pid, identity.service);
+    const isHelper = parent.isHelper || parent.watch.hasAccepted || parent.watch.hasConnected;
+    this.add({ ...parent, identity, watch, isHelper });
+    watch.forkedFrom(parent.watch);
   }
 
-  /** Probes the servers that are already running, ahead of their next request. */
-  adopt(pids: number[]): void {
-    this.uprobes.unhurried(() => {
-      for (const pid of pids.filter(holdsSocket)) {
-        this.uprobes.watchGoroutines(pid);
-        this.uprobes.watchTls(pid, Urgency.InCase);
-      }
-    });
+  remove(traced: TracedProcess): void {
+    traced.watch.ended();
+    this.byPid.delete(traced.identity.pid);
   }
 
-  listen(traced: TracedProcess): void {
-    if (traced.isGo && !traced.listens) this.uprobes.watchGoroutines(traced.identity.pid);
-    if (!traced.listens) this.inspect(traced, Urgency.InCase);
-    traced.listens = true;
-  }
-
-  connect(traced: TracedProcess): void {
-    if (!traced.hasConnected) this.inspect(traced, Urgency.InCase);
-    traced.hasConnected = true;
-  }
-
-  /** Looks for TLS libraries, which a process can load at any time. */
-  inspect(traced: TracedProcess, urgency: Urgency): void {
-    const now = this.clock.latest;
-    if (traced.readsTls || now - traced.inspectedAt < INSPECTION_INTERVAL) return;
-    if (urgency === Urgency.Needed) traced.inspectedAt = now;
-    traced.readsTls = this.uprobes.watchTls(traced.identity.pid, urgency);
-  }
-
-  remove(pid: number): void {
-    this.uprobes.release(pid);
-    this.byPid.delete(pid);
-  }
-
-  private wakeNeed(pid: number, isGo: boolean): WakeNeed {
-    const { uprobes } = this;
-    if (isGo)
-      return new WakeNeed((enabled) => (enabled ? uprobes.watchGoroutines(pid) : uprobes.unwatchGoroutines(pid)));
-    return new WakeNeed((enabled) => this.probes.run("set_policy", pid, enabled ? 0 : Policy.NoWakes));
-  }
-
-  private add(identity: Process): TracedProcess {
+  private add(traced: TracedProcess): TracedProcess {
     if (this.byPid.size >= PROCESS_LIMIT) {
       // Only lost exits get here, as the kernel's own table has the same limit.
-      for (const pid of this.byPid.keys()) if (readProc(pid, "comm") === "") this.byPid.delete(pid);
+      for (const [pid, other] of this.byPid) if (readProc(pid, "comm") === "") this.remove(other);
     }
-    const traced = {
-      identity,
-      active: false,
-      ignored: false,
-      isGo: false,
-      wakes: this.wakeNeed(identity.pid, false),
-      readsTls: false,
-      inspectedAt: 0,
-      listens: false,
-      hasAccepted: false,
-      hasConnected: false,
-    };
-    if (this.byPid.size < PROCESS_LIMIT) this.byPid.set(identity.pid, traced);
+    if (this.byPid.size < PROCESS_LIMIT) this.byPid.set(traced.identity.pid, traced);
     else this.recorder.drop("process limit", 1);
     return traced;
   }

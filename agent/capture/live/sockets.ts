@@ -7,11 +7,10 @@ import type { Conversation, Streams } from "../../streams/streams.ts";
 import { errnoName } from "./addon.ts";
 import { addressText } from "./addresses.ts";
 import { type EventCursor, EventFlag, EventKind } from "./events.ts";
-import type { Processes, TracedProcess } from "./processes.ts";
+import type { TracedProcess } from "./processes.ts";
 import { startsRecord } from "./tls/records.ts";
 import type { TlsSession } from "./tls/session.ts";
 import type { TlsSessions } from "./tls/sessions.ts";
-import { Urgency } from "./uprobes/uprobes.ts";
 
 const SOCKET_LIMIT = 131_072;
 const PATH_LIMIT = 32_768;
@@ -72,7 +71,6 @@ export class Sockets {
   constructor(
     private readonly streams: Streams,
     private readonly recorder: Recorder,
-    private readonly processes: Processes,
     private readonly tlsSessions: TlsSessions,
   ) {}
 
@@ -108,11 +106,10 @@ export class Sockets {
     const { bytes, payloadAt, head, tail, length, sequence } = event;
     const sent = (event.flags & EventFlag.Sent) !== 0;
     const side = sent ? local : otherSide(local);
-    user.wakes.moved(moment.goroutine || moment.thread, local === Side.Server, sent, moment.time);
+    user.watch.wakes.moved(moment.goroutine || moment.thread, local === Side.Server, sent, moment.time);
     const tailAt = payloadAt + head;
     if (!socket.tls && startsRecord(bytes, payloadAt, tailAt) && !(event.flags & EventFlag.Udp)) {
-      this.processes.inspect(user, Urgency.Needed);
-      if (user.readsTls) socket.tls = this.tlsSessions.open(conversation, local);
+      if (user.watch.spokeTls(moment.time)) socket.tls = this.tlsSessions.open(conversation, local);
     }
     if (socket.tls) this.tlsSessions.enter(socket.tls, event, moment);
     const sink = socket.tls ?? conversation;
@@ -124,8 +121,8 @@ export class Sockets {
     const socket = this.open(event, true, moment);
     this.assign(socket, user);
     socket.conversation?.opened(moment);
-    if (event.kind === EventKind.Accept) user.hasAccepted = true;
-    else this.processes.connect(user);
+    if (event.kind === EventKind.Accept) user.watch.accepted();
+    else if (socket.conversation) user.watch.connected();
     if (event.length !== 0) this.close(socket, moment, errnoName(event.length));
   }
 

@@ -11,7 +11,9 @@ export interface Site {
 /** By the feature that needs them. */
 export type Sites = Record<"goroutines" | "Go TLS" | "OpenSSL", Site[]>;
 
-const RUNQPUT = "runtime.runqput";
+// runtime.runqput lies on the way of both, but a profile-guided build inlines it.
+const SPAWN = "runtime.newproc1";
+const WAKE = "runtime.ready";
 const TLS_WRITE = "crypto/tls.(*Conn).Write";
 const TLS_READ = "crypto/tls.(*Conn).Read";
 const MOST_RETURNS = 32;
@@ -33,24 +35,24 @@ const GO_CODE: Partial<Record<NodeJS.Architecture, { stackCheck: RegExp; return:
 /** A breakpoint inside an instruction would crash the program, so only code that is recognised gets one. */
 function goSites(elf: ElfFile): Pick<Sites, "goroutines" | "Go TLS"> {
   const instructions = GO_CODE[elf.architecture ?? "ia32"];
-  const functions = findGoFunctions(elf, [RUNQPUT, TLS_WRITE, TLS_READ]);
+  const functions = findGoFunctions(elf, [SPAWN, WAKE, TLS_WRITE, TLS_READ]);
   const prologue = ({ offset, code }: GoFunction): { branch: number; body: number } => {
     const match = instructions?.stackCheck.exec(code.toString("hex", 0, 24));
     if (!match) throw new Error("its functions do not begin as Go's do");
     return { branch: offset + match[1].length / 2, body: offset + match[0].length / 2 };
   };
-  const returns = ({ offset, code, frameEnds }: GoFunction): number[] =>
+  const returns = ({ offset, code, frameEnds }: GoFunction, program: string): Site[] =>
     frameEnds
       .filter((at) => instructions && code.toString("hex", at, at + 4).startsWith(instructions.return))
       .slice(0, MOST_RETURNS)
-      .map((at) => offset + at);
+      .map((at) => ({ program, offset: offset + at }));
 
-  const [runqput, write, read] = [RUNQPUT, TLS_WRITE, TLS_READ].map((name) => functions.get(name));
-  if (!runqput) throw new Error(`it has no ${RUNQPUT}`);
+  const [spawn, wake, write, read] = [SPAWN, WAKE, TLS_WRITE, TLS_READ].map((name) => functions.get(name));
+  if (!spawn || !wake) throw new Error(`it lacks ${SPAWN} or ${WAKE}`);
   // The kernel emulates a branch; most other instructions cost a second trap.
-  const goroutines = [{ program: "on_runqput", offset: prologue(runqput).branch }];
+  const goroutines = [{ program: "on_go_wake", offset: prologue(wake).branch }, ...returns(spawn, "on_go_spawn")];
   if (!write || !read) return { goroutines, "Go TLS": [] };
-  const reads = returns(read).map((offset) => ({ program: "on_go_tls_read", offset }));
+  const reads = returns(read, "on_go_tls_read");
   return { goroutines, "Go TLS": [...reads, { program: "on_go_tls_write", offset: prologue(write).body }] };
 }
 

@@ -35,7 +35,7 @@ export class Uprobes {
 
   constructor(
     private readonly attachment: Attachment,
-    readonly coverEveryProcess: boolean,
+    private readonly wholeHost: boolean,
     private readonly recorder: Recorder,
     private readonly onWarning: (line: string) => void,
   ) {}
@@ -49,14 +49,11 @@ export class Uprobes {
     this.binaries.withProgram(pid, (binary) => binary.isGo() && this.attach("goroutines", binary, pid));
   }
 
-  unwatchGoroutines(pid: number): void {
-    this.release(pid, "goroutines");
-  }
-
   /** Returns whether any of the process's TLS is now read in the clear. */
   watchTls(pid: number, urgency: Urgency): boolean {
-    if (urgency === Urgency.InCase && (this.allowance < BURST / 2 || this.linkCount > LINK_LIMIT / 2)) return false;
-    const target = this.coverEveryProcess ? EVERY_PROCESS : pid;
+    const isScarce = this.allowance < BURST / 2 || this.linkCount > LINK_LIMIT / 2;
+    if (urgency === Urgency.InCase && isScarce) return false;
+    const target = this.wholeHost ? EVERY_PROCESS : pid;
     let watched = false;
     const watch = (binary: Binary): void => {
       if (this.attach(binary.isGo() ? "Go TLS" : "OpenSSL", binary, target)) watched = true;
@@ -85,10 +82,13 @@ export class Uprobes {
     }
   }
 
-  /** For the processes that are there at the start, however many. */
-  unhurried(action: () => void): void {
+  /** Probes the servers that are already running, however many, ahead of their next request. */
+  adopt(pids: number[]): void {
     this.allowance = Number.POSITIVE_INFINITY;
-    action();
+    for (const pid of pids) {
+      this.watchGoroutines(pid);
+      this.watchTls(pid, Urgency.InCase);
+    }
     this.allowance = BURST;
   }
 

@@ -32,9 +32,9 @@ describeNeeding("probe sites in a Go program", [programs("go")], () => {
     });
   }
 
-  test("are the scheduler's queue, the TLS write, and several returns of the TLS read", () => {
+  test("are the start and the waking of a goroutine, the TLS write, and several returns of the TLS read", () => {
     const sites = inspect(original, findSites);
-    expect(sites.goroutines).toHaveLength(1);
+    expect(new Set(sites.goroutines.map((site) => site.program))).toEqual(new Set(["on_go_wake", "on_go_spawn"]));
     expect(sites["Go TLS"].filter((site) => site.program === "on_go_tls_write")).toHaveLength(1);
     expect(sites["Go TLS"].length).toBeGreaterThan(3);
     expect(sites["Go TLS"].some((site) => site.onReturn)).toBe(false);
@@ -59,7 +59,7 @@ describeNeeding("probe sites in a Go program", [programs("go")], () => {
       } catch (error) {
         expect(error).toBeInstanceOf(Error);
       }
-      expect(found).toEqual(right);
+      expect(right).toEqual(expect.arrayContaining(found));
     });
     fc.assert(property, { seed: 1, numRuns: 40 });
   });
