@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <csignal>
 #include <thread>
 
 namespace {
@@ -38,7 +39,14 @@ Probes::Probes(const std::string& path, const std::vector<uint8_t>& settings, co
     if (uprobe_links && (section == "uprobe" || section == "uretprobe"))
       bpf_program__set_expected_attach_type(program, static_cast<bpf_attach_type>(kUprobeMulti));
   }
-  Check(bpf_object__load(object_.get()), "load the probes");
+  // The verifier gives up when a signal is pending.
+  sigset_t all, before;
+  sigfillset(&all);
+  pthread_sigmask(SIG_BLOCK, &all, &before);
+  int result = bpf_object__load(object_.get());
+  pthread_sigmask(SIG_SETMASK, &before, nullptr);
+  errno = -result;
+  Check(result, "load the probes");
 }
 
 // Each detachment waits for the kernel's readers to move on; some of that waiting can be shared.
