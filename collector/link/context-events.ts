@@ -1,8 +1,10 @@
+import type { Connection } from "../../proto/records.ts";
 import type { Actor } from "./actors.ts";
 import { BoundedMap } from "./bounded-map.ts";
 import { Circumstance, Clue } from "./clue.ts";
 import { type Context, type ContextRule, remember } from "./context.ts";
 import type { Mark, PendingSpan } from "./pending-span.ts";
+import { Backlog } from "./rules/backlog.ts";
 import { handoverRule, workOf } from "./rules/handover.ts";
 import { threadRule } from "./rules/thread.ts";
 import { circumstancesOf, turnRule } from "./rules/turn.ts";
@@ -24,9 +26,10 @@ interface Opening {
 export class ContextEvents {
   private readonly openings = new BoundedMap<number, Opening>(MAX_UNUSED_CONNECTIONS);
 
-  connect(context: Context, connection: number, time: number, mark: Mark): void {
+  connect(context: Context, connection: Connection, time: number, mark: Mark): void {
+    this.turnTo(context, context.backlog?.take(connection, undefined, time, mark.polls), mark);
     const circumstances = circumstancesOf(context, mark.polls);
-    this.openings.set(connection, { time, context, mark, work: workOf(context), circumstances });
+    this.openings.set(connection.id, { time, context, mark, work: workOf(context), circumstances });
     context.sinceInput |= Circumstance.AfterCall;
     context.answer = undefined;
   }
@@ -36,14 +39,21 @@ export class ContextEvents {
   }
 
   read(context: Context, span: PendingSpan, mark: Mark): void {
+    if (span.openEnded && !span.isCall && !span.input) {
+      context.backlog ??= new Backlog();
+      context.backlog.add(span, mark.polls);
+      if (context.made.at(-1)?.open) context.multiplexes = true;
+    }
     span.input = mark;
     for (const rule of RULES) rule.read(context, span, mark.polls);
   }
 
   call(actor: Actor, context: Context, call: PendingSpan, mark: Mark): void {
+    const opening = this.openings.get(call.connection.id);
+    if (!opening)
+      this.turnTo(context, context.backlog?.take(call.connection, call.operation, call.start, mark.polls), mark);
     const { lastCall, sinceInput } = context;
     for (const rule of RULES) rule.call(context, call, mark.polls);
-    const opening = this.openings.get(call.connection.id);
     if (opening) this.openings.delete(call.connection.id);
     const act = call.act;
     if (!act) return;
@@ -56,6 +66,7 @@ export class ContextEvents {
         act.mark = opening.mark;
         act.circumstances = opening.circumstances;
         act.clues[Clue.Turn] = act.clues[Clue.Sibling] = undefined;
+        if (opening.work?.openEnded) act.clues[Clue.Serving] = opening.work;
         context.lastCall = lastCall;
         context.sinceInput = sinceInput;
       }
@@ -65,6 +76,11 @@ export class ContextEvents {
       act.mark = undefined;
       if (!actor.errand.context.multiplexes) remember(actor.errand.context.handed, call);
     }
+  }
+
+  /** The context begins on a delivery that it read earlier: to the rules, it reads it now. */
+  private turnTo(context: Context, delivery: PendingSpan | undefined, mark: Mark): void {
+    if (delivery) for (const rule of RULES) rule.read(context, delivery, mark.polls);
   }
 
   reply(context: Context, request: PendingSpan, mark: Mark): void {

@@ -1,4 +1,5 @@
 import type { PendingSpan } from "./pending-span.ts";
+import type { Backlog } from "./rules/backlog.ts";
 
 /** What the rules remember of one thread or goroutine. */
 export class Context {
@@ -11,6 +12,9 @@ export class Context {
   multiplexes = false;
   /** The calls it has made since its last reply. */
   made: PendingSpan[] = [];
+
+  /** Once it has read a delivery. */
+  backlog: Backlog | undefined = undefined;
 
   lastInput: PendingSpan | undefined = undefined;
   inputPolls = 0;

@@ -147,12 +147,7 @@ export class SpanReader {
         break;
       case RecordKind.Connect:
         if (columns.connection[row] === 0) break;
-        this.events.connect(
-          this.contextOf(row, actor),
-          connections[columns.connection[row] - 1].id,
-          time,
-          this.mark(row),
-        );
+        this.events.connect(this.contextOf(row, actor), connections[columns.connection[row] - 1], time, this.mark(row));
         break;
       case RecordKind.Close:
         if (columns.connection[row] > 0) this.events.close(connections[columns.connection[row] - 1].id);
