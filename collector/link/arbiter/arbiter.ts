@@ -3,6 +3,7 @@ import { Clue } from "../clue.ts";
 import type { PendingSpan } from "../pending-span.ts";
 import { closedShare, QueueRule } from "../rules/queue.ts";
 import { proposeByValue } from "../rules/token.ts";
+import { linkToDeliveries } from "./deliveries.ts";
 import { markScheduled } from "./labels.ts";
 import { Lessons, learnCall } from "./lessons.ts";
 import { Model } from "./model.ts";
@@ -75,6 +76,11 @@ export class Arbiter {
   }
 
   round(round: Round): void {
+    for (const arena of this.arenas) {
+      if (arena.calls.length === 0 || !arena.requests.some(({ openEnded }) => openEnded)) continue;
+      proposeByValue(arena.requests, arena.calls.sort(byStart));
+      arena.calls = linkToDeliveries(arena.calls, round.decide);
+    }
     const contested = [...this.arenas].filter(
       ({ requests, calls }) => calls.length > 0 && requests.concat(calls).some(({ end }) => end <= round.cutoff),
     );
