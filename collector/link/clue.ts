@@ -30,6 +30,8 @@ export const Clue = {
   Token: 11,
   /** The call that the context made just before, with no input between. */
   Sibling: 12,
+  /** The call that a pool took up just before. */
+  Neighbour: 13,
 } as const;
 export type Clue = (typeof Clue)[keyof typeof Clue];
 
@@ -48,6 +50,7 @@ export const CLUES: readonly { rule: Rule; prior: number }[] = [
   { rule: "header", prior: 0.98 },
   { rule: "token", prior: 0.9 },
   { rule: "turn", prior: 0.3 },
+  { rule: "queue", prior: 0.6 },
 ];
 
 /** Circumstances of an act that change how far its clues can be trusted. */
@@ -58,8 +61,8 @@ export const Circumstance = {
   AfterCall: 2,
   /** The context has written a reply since its last input. */
   AfterReply: 4,
-  /** Calls like this one come at a steady interval, as health checks do. */
-  Scheduled: 8,
+  /** Its last read held several inputs. */
+  Burst: 8,
   /** The context is a goroutine. */
   Goroutine: 16,
 } as const;

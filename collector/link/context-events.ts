@@ -11,6 +11,7 @@ import { circumstancesOf, turnRule } from "./rules/turn.ts";
 
 /** In this order: the thread rule settles which request a context serves, after the others have seen the old one. */
 const RULES: readonly ContextRule[] = [handoverRule, turnRule, threadRule];
+const MAX_BURST = 256;
 const MAX_UNUSED_CONNECTIONS = 65_536;
 
 /** What a context was about when it opened a connection. */
@@ -28,6 +29,7 @@ export class ContextEvents {
 
   connect(context: Context, connection: Connection, time: number, mark: Mark): void {
     this.turnTo(context, context.backlog?.take(connection, undefined, time, mark.polls), mark);
+    this.advanceBurst(context, mark);
     const circumstances = circumstancesOf(context, mark.polls);
     this.openings.set(connection.id, { time, context, mark, work: workOf(context), circumstances });
     context.sinceInput |= Circumstance.AfterCall;
@@ -44,14 +46,20 @@ export class ContextEvents {
       context.backlog.add(span, mark.polls);
       if (context.made.at(-1)?.open) context.multiplexes = true;
     }
+    if (context.time !== context.burstTime || context.burstDone > 0) context.burst.length = 0;
+    if (!span.openEnded && context.burst.length < MAX_BURST && !context.burst.includes(span)) context.burst.push(span);
+    context.burstTime = context.time;
+    context.burstDone = 0;
     span.input = mark;
     for (const rule of RULES) rule.read(context, span, mark.polls);
   }
 
   call(actor: Actor, context: Context, call: PendingSpan, mark: Mark): void {
     const opening = this.openings.get(call.connection.id);
-    if (!opening)
+    if (!opening) {
       this.turnTo(context, context.backlog?.take(call.connection, call.operation, call.start, mark.polls), mark);
+      this.advanceBurst(context, mark);
+    }
     const { lastCall, sinceInput } = context;
     for (const rule of RULES) rule.call(context, call, mark.polls);
     if (opening) this.openings.delete(call.connection.id);
@@ -78,12 +86,21 @@ export class ContextEvents {
     }
   }
 
-  /** The context begins on a delivery that it read earlier: to the rules, it reads it now. */
-  private turnTo(context: Context, delivery: PendingSpan | undefined, mark: Mark): void {
-    if (delivery) for (const rule of RULES) rule.read(context, delivery, mark.polls);
+  /** One read can hold many inputs, on a multiplexed or pipelined connection. They are handled in order. */
+  private advanceBurst(context: Context, mark: Mark): void {
+    const { burst } = context;
+    if (burst.length < 2 || context.burstDone >= burst.length || mark.polls !== context.inputPolls) return;
+    this.turnTo(context, burst[context.burstDone++], mark);
+    context.sinceInput |= Circumstance.Burst;
+  }
+
+  /** The context begins on an input that it read earlier: to the rules, it reads it now. */
+  private turnTo(context: Context, input: PendingSpan | undefined, mark: Mark): void {
+    if (input) for (const rule of RULES) rule.read(context, input, mark.polls);
   }
 
   reply(context: Context, request: PendingSpan, mark: Mark): void {
+    if (!request.act?.mark) this.advanceBurst(context, mark);
     for (const rule of RULES) rule.reply(context, request, mark.polls);
     if (!request.act) return;
     request.act.mark ??= mark;

@@ -16,6 +16,11 @@ export class Context {
   /** Once it has read a delivery. */
   backlog: Backlog | undefined = undefined;
 
+  /** The inputs of its latest read, when that was, and how many of them it has acted on. */
+  burst: PendingSpan[] = [];
+  burstTime = 0;
+  burstDone = 0;
+
   lastInput: PendingSpan | undefined = undefined;
   inputPolls = 0;
   /** `Circumstance` bits for what it has written since. */

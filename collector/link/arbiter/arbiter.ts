@@ -1,7 +1,9 @@
 import type { Rule } from "../../path.ts";
 import { Clue } from "../clue.ts";
 import type { PendingSpan } from "../pending-span.ts";
-import { closedShare, QueueRule } from "../rules/queue.ts";
+import { closedShare } from "../rules/chain.ts";
+import { proposeNeighbours } from "../rules/neighbour.ts";
+import { QueueRule } from "../rules/queue.ts";
 import { proposeByValue } from "../rules/token.ts";
 import { linkToDeliveries } from "./deliveries.ts";
 import { markScheduled } from "./labels.ts";
@@ -10,12 +12,12 @@ import { Model } from "./model.ts";
 import { claimOf } from "./sampler.ts";
 import { solve } from "./solve.ts";
 import { AFTERTHOUGHT_CONFIDENCE, afterthought, ruleFor, ruleOf, runnersUp } from "./verdict.ts";
-import { type Member, Window } from "./window.ts";
+import { type Member, PIN_TRUST, Window } from "./window.ts";
 
 /** A kind of call counts as new until the model has learned from this many. */
 const FAMILIAR = 250;
 /** While calls are new, the solver goes over this many of them this often before it decides any. */
-const TRAINING_CALLS = 1500;
+const TRAINING_CALLS = 1000;
 const TRAINING_ROUNDS = 8;
 /** Training ends early once a round moves no more than this share of the calls. */
 const SETTLED = 0.004;
@@ -107,7 +109,7 @@ export class Arbiter {
 
     const solved = arenas.map(({ requests, calls }) => {
       const window = new Window(model, requests, calls, round.now);
-      window.pin(training && this.young ? TRAINING_CALLS / arenas.length : audit ? AUDITED_CALLS / arenas.length : 0);
+      window.pin(audit ? AUDITED_CALLS / arenas.length : 0);
       if (window.free.length === 0) return { window, teach: undefined };
       window.prepare();
       return { window, teach: this.study(window, FINAL_SWEEPS, round.cutoff, true) };
@@ -146,8 +148,11 @@ export class Arbiter {
     requests.sort(byStart);
     calls.sort(byStart);
     proposeByValue(requests, calls);
-    if (calls[0].site.pid === 0 || closedShare(requests, Clue.Turn) > 0.995) return;
-    this.queue.propose(requests, calls, search);
+    if (calls[0].site.pid === 0) return;
+    const byTurn = closedShare(requests, Clue.Turn);
+    if (byTurn > 0.995) return;
+    proposeNeighbours(calls);
+    this.queue.propose(requests, calls, search, byTurn);
   }
 
   /** Expectation and maximisation by turns, on the first calls of each arena. */
@@ -162,7 +167,7 @@ export class Arbiter {
         calls.slice(0, share),
         now,
       );
-      window.pin(share);
+      window.pin(Math.ceil((AUDITED_CALLS * 2) / arenas.length));
       window.prepare();
       return { window, end };
     });
@@ -178,7 +183,8 @@ export class Arbiter {
       model.ledger.open(!keeps);
       windows.forEach(({ window, end }, at) => {
         solved[at](model);
-        for (const call of window.free) if (this.isInformative(call, end)) this.learn(call, keeps, !last && trial <= WARY_ROUNDS);
+        for (const call of window.free)
+          if (this.isInformative(call, end)) this.learn(call, keeps, !last && trial <= WARY_ROUNDS);
       });
     }
   }
@@ -230,7 +236,9 @@ export class Arbiter {
       return request.adopt(call.span, rule, confidence);
     };
     if (call.pin && call.pinProposal) {
-      adopt(call.pin.span, ruleOf(call.pinProposal, call.span), call.pinProposal.trust);
+      adopt(call.pin.span, ruleOf(call.pinProposal, call.span), Math.max(call.pinProposal.trust, PIN_TRUST));
+      call.label.learned++;
+      this.learned++;
       return;
     }
     const winner = call.owner && claimOf(call, call.owner);

@@ -1,15 +1,17 @@
 import type { Outlook, Standing, Steps } from "./steps.ts";
 import { Claim, type Member, type Window } from "./window.ts";
 
-/** States kept at each count of calls. */
-const BEAM = 32;
-/** Calls tried after each state on timing alone. */
-const SCAN = 48;
+/** States kept at each count of calls, and calls tried after each on timing alone. */
+const BEAM = 12;
+const SCAN = 32;
+/** A lattice may weigh this many steps, and this many more for each call that it goes on by. Then it keeps one state. */
+const EFFORT = 600;
+const EFFORT_PER_CALL = 40;
 /** Calls tried after each state because a proposal names one of the last few spans. */
 const MAX_FOLLOWERS = 4;
 const FOLLOWED_CALLS = 4;
 /** Steps and states this much less likely than the best are dropped. */
-const NEGLIGIBLE = 1e-5;
+const NEGLIGIBLE = 1e-4;
 /** Timing alone does not make up for a state and a price that are together this far behind. */
 const SCAN_FLOOR = 1e-3;
 /** A call that the reply leads back to is kept though its own step looks unlikely. */
@@ -136,6 +138,7 @@ export class LatticeBuilder {
   private readonly prices: number[];
   private next: State[] = [];
   private best = 0;
+  private effort = 0;
 
   constructor(
     private readonly window: Window,
@@ -157,6 +160,7 @@ export class LatticeBuilder {
 
   build(request: Member): Lattice {
     const lattice = new Lattice(request);
+    this.effort = EFFORT;
     const pins = request.pinned?.length ?? 0;
     const { calls } = this.window;
     request.rate = calls[Math.min(firstFrom(calls, request.span.end), calls.length - 1)].rate;
@@ -209,7 +213,8 @@ export class LatticeBuilder {
     const least = Math.max(this.best, complete * (request.span.openEnded ? 1000 : 0.01)) * NEGLIGIBLE;
     const level = this.next.filter((state) => state.strongest > least || state.call?.pin);
     level.sort((a, b) => b.strongest - a.strongest);
-    if (level.length > BEAM) level.length = BEAM;
+    level.length = Math.min(level.length, this.effort > 0 ? BEAM : this.effort > -EFFORT ? 2 : 1);
+    this.effort += EFFORT_PER_CALL;
     return level;
   }
 
@@ -266,6 +271,7 @@ export class LatticeBuilder {
   private tryStep(request: Member, from: State, call: Member, wanted: boolean): void {
     if (this.triedBy[call.index] === from) return;
     this.triedBy[call.index] = from;
+    this.effort--;
     const weight = this.steps.weighCall(request, from, call);
     const forward = from.forward * weight * (call.pin ? 1 : this.prices[call.index]);
     if (weight === 0 || (!wanted && forward < this.best * NEGLIGIBLE)) return;

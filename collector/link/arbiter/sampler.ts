@@ -4,8 +4,8 @@ import { tradesOf } from "./trades.ts";
 import { Claim, type Member, type Window } from "./window.ts";
 
 /** Rivals with which a request trades calls. */
-const MAX_RIVALS = 8;
-const LEAST_RIVALRY = 1e-4;
+const MAX_RIVALS = 5;
+const LEAST_RIVALRY = 3e-4;
 /** Calls that two requests trade at once, and the length beyond which a sequence is left as the prices gave it. */
 const MAX_TRADED = 24;
 const MAX_SEQUENCE = 64;

@@ -1,13 +1,16 @@
 import { Circumstance, CLUES, Clue } from "../clue.ts";
 import type { PendingSpan } from "../pending-span.ts";
-import { CHAINING, closes, linkOf } from "../rules/chain.ts";
+import { CHAINING, closedShare, closes, linkOf } from "../rules/chain.ts";
 import type { Label } from "./labels.ts";
 import type { Model } from "./model.ts";
 import { Proposal } from "./trust.ts";
 
 /** A proposal that has been right this often, in this many cases, is followed without the solver. */
-const PIN_TRUST = 0.999;
+export const PIN_TRUST = 0.999;
 const PIN_EVIDENCE = 50;
+/** So is one on a closed chain, where this share of at least this many replies close by the same clue. */
+const PROVEN_SHARE = 0.99;
+const PROVEN_REPLIES = 30;
 /** Calls on either side from which the rate of calls is taken. */
 const RATE_NEIGHBOURS = 24;
 const NO_PROPOSALS: readonly Proposal[] = [];
@@ -32,6 +35,8 @@ export class Member {
   proposals: readonly Proposal[] = NO_PROPOSALS;
   /** The clues that name a span on a closed chain, one bit each. */
   closedClues = 0;
+  /** Those of them whose chains nearly always close. */
+  provenClues = 0;
   /** Later calls that may well belong with it, in order. */
   followers: Member[] | undefined = undefined;
 
@@ -77,6 +82,7 @@ export class Window {
   readonly calls: Member[];
   /** The calls left to the solver. */
   free: Member[] = [];
+  private readonly chain: PendingSpan[] = [];
 
   constructor(
     private readonly model: Model,
@@ -89,7 +95,10 @@ export class Window {
     this.calls = calls.map((span, index) => new Member(span, model.callLabels.of(span), index));
     for (const { span, index } of this.requests) span.index = index;
     for (const { span, index } of this.calls) span.index = index;
-    for (const request of this.requests) this.traceChains(request);
+    for (const clue of CHAINING) {
+      const proven = requests.length >= PROVEN_REPLIES && closedShare(requests, clue) >= PROVEN_SHARE;
+      for (const request of this.requests) this.traceChain(request, clue, proven);
+    }
     for (const call of this.calls) this.gatherProposals(call);
   }
 
@@ -137,7 +146,8 @@ export class Window {
     let owner: Member | undefined;
     let best: Proposal | undefined;
     for (const proposal of call.proposals) {
-      if (proposal.trust < PIN_TRUST || proposal.evidence < PIN_EVIDENCE) continue;
+      const proven = proposal.clues & call.provenClues && !call.label.scheduled;
+      if (!proven && (proposal.trust < PIN_TRUST || proposal.evidence < PIN_EVIDENCE)) continue;
       const leader = this.memberOf(proposal.span);
       const request = proposal.span.isCall ? leader?.pin : leader;
       if (!request) continue;
@@ -152,22 +162,19 @@ export class Window {
     else owner.pinned = [call];
   }
 
-  private traceChains(request: Member): void {
-    const chain: PendingSpan[] = [];
-    const clues = request.span.act?.clues;
-    if (!clues) return;
-    for (const clue of CHAINING) {
-      if (clue === Clue.Queue && !clues[clue]) continue;
-      const closed = closes(request.span, clue, chain);
-      if (closed) request.closedClues |= 1 << linkOf(request.span, clue);
-      for (const span of chain) {
-        const call = this.memberOf(span);
-        if (!call) continue;
-        if (closed) call.closedClues |= 1 << linkOf(span, clue);
-        this.hint(request, call);
-        const sibling = span.act?.clues[Clue.Sibling];
-        if (!closed && sibling && sibling.start >= request.span.start) this.hint(request, this.memberOf(sibling));
-      }
+  private traceChain(request: Member, clue: Clue, proven: boolean): void {
+    const { chain } = this;
+    if (!request.span.act) return;
+    const closed = closes(request.span, clue, chain);
+    if (closed) request.closedClues |= 1 << linkOf(request.span, clue);
+    for (const span of chain) {
+      const call = this.memberOf(span);
+      if (!call) continue;
+      if (closed) call.closedClues |= 1 << linkOf(span, clue);
+      if (closed && proven) call.provenClues |= 1 << linkOf(span, clue);
+      this.hint(request, call);
+      const sibling = span.act?.clues[Clue.Sibling];
+      if (!closed && sibling && sibling.start >= request.span.start) this.hint(request, this.memberOf(sibling));
     }
   }
 

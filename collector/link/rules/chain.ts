@@ -28,3 +28,18 @@ export function closes(request: PendingSpan, clue: Clue, chain: PendingSpan[]): 
   }
   return false;
 }
+
+/** The share of the answered requests whose reply a clue leads back to them through a call. */
+export function closedShare(requests: readonly PendingSpan[], clue: Clue): number {
+  const chain: PendingSpan[] = [];
+  let answered = 0;
+  let closed = 0;
+  for (const request of requests) {
+    if (!request.act?.mark) continue;
+    const arrives = closes(request, clue, chain);
+    if (arrives && chain.length === 0) continue;
+    answered++;
+    if (arrives) closed++;
+  }
+  return closed / Math.max(answered, 1);
+}

@@ -1,33 +1,42 @@
 import { Clue } from "../clue.ts";
 import type { Mark, PendingSpan } from "../pending-span.ts";
-import { closes } from "./chain.ts";
+import { closedShare } from "./chain.ts";
 
 /** One way of working through inputs in order. */
 interface Discipline {
   /** After how many waits for readiness a request, and an answer, is acted on. Unset: whenever its turn comes. */
   readonly lags?: readonly [number, number];
-  /** Which input a reply follows: the oldest of any kind, the oldest answer, or the answer read last. */
-  readonly replies: "oldest" | "answer" | "last";
-  /** Whether an answer can lead to another call. */
-  readonly chains: boolean;
+  /**
+   * Which input a reply follows: the oldest of any kind, the oldest answer, the input of its turn, or whichever
+   * recent answer the queue has given to its request.
+   */
+  readonly replies: "oldest" | "answer" | "turn" | "own";
+  /** Only requests lead to calls, as in a proxy. */
+  readonly forwards?: boolean;
+  /** Only calls to this port wait, for a pooled connection; the others are made in their turn. */
+  readonly pool?: number;
 }
 
-const LAGS = [0, 1, 2, 3, 4];
+const LAGS = [0, 1, 2, 3];
 const DISCIPLINES: readonly Discipline[] = [
-  { replies: "oldest", chains: true },
-  { replies: "answer", chains: true },
-  { replies: "answer", chains: false },
-  { replies: "last", chains: true },
-  ...LAGS.flatMap((request) =>
-    LAGS.map((answer): Discipline => ({ lags: [request, answer], replies: "answer", chains: true })),
-  ),
+  { replies: "oldest" },
+  { replies: "answer" },
+  { replies: "answer", forwards: true },
+  { replies: "turn" },
+  ...LAGS.flatMap((request) => LAGS.map((answer): Discipline => ({ lags: [request, answer], replies: "answer" }))),
+  { replies: "own" },
+  { replies: "own", lags: [0, 0] },
 ];
-
+const MAX_POOLS = 4;
+/** Disciplines are compared on this many events, and a later one must be this much better. */
+const SEARCHED_EVENTS = 4000;
+const MARGIN = 0.01;
 /** How far into the queue an act looks for an input that suits it. */
-const MAX_SCAN = 1024;
+const MAX_SCAN = 512;
 /** Any rule leads this share of replies back to their requests. */
 const CHANCE = 0.15;
 const POLLS_MASK = 0xffff;
+const RECENT_POLLS = 2;
 
 interface Event {
   readonly span: PendingSpan;
@@ -46,9 +55,29 @@ function eventsOf(requests: readonly PendingSpan[], calls: readonly PendingSpan[
   return events.sort((a, b) => a.mark.order - b.mark.order);
 }
 
-function take(waiting: Event[], act: Event, { lags, replies, chains }: Discipline): PendingSpan | undefined {
+function requestOf(input: PendingSpan): PendingSpan | undefined {
+  let span: PendingSpan | undefined = input;
+  for (let steps = 0; span?.isCall && steps < MAX_SCAN; steps++) span = span.act?.clues[Clue.Queue];
+  return span;
+}
+
+function takeLatest(waiting: Event[], suits: (input: Event) => boolean): PendingSpan | undefined {
+  for (let at = waiting.length - 1; at >= 0 && at >= waiting.length - MAX_SCAN; at--) {
+    if (suits(waiting[at])) return waiting.splice(at, 1)[0].span;
+  }
+  return undefined;
+}
+
+function take(waiting: Event[], act: Event, { lags, replies, forwards, pool }: Discipline): PendingSpan | undefined {
   const isReply = !act.span.isCall;
-  if (isReply && replies === "last") return waiting.pop()?.span;
+  if (isReply && replies === "own") {
+    const recent = ({ mark }: Event): boolean => ((act.mark.polls - mark.polls) & POLLS_MASK) <= RECENT_POLLS;
+    return takeLatest(waiting, (input) => recent(input) && requestOf(input.span) === act.span);
+  }
+  if (isReply ? replies === "turn" : pool !== undefined && act.span.connection.serverPort !== pool) {
+    const cause = act.span.act?.clues[Clue.Connect] ?? act.span.act?.clues[Clue.Turn];
+    return takeLatest(waiting, ({ span }) => span === cause) ?? cause;
+  }
   for (let at = 0; at < waiting.length && at < MAX_SCAN; at++) {
     const { span, mark } = waiting[at];
     if (lags) {
@@ -57,7 +86,10 @@ function take(waiting: Event[], act: Event, { lags, replies, chains }: Disciplin
       if (early < 0) waiting.splice(at--, 1);
       if (early !== 0) continue;
     }
-    const suits = isReply ? replies === "oldest" || span.isCall || span === act.span : chains || !span.isCall;
+    // The answer that frees a pooled connection is not what waits for it.
+    const suits = isReply
+      ? replies === "oldest" || span.isCall || span === act.span
+      : !span.isCall || (!forwards && span.connection.serverPort !== pool);
     if (suits) return waiting.splice(at, 1)[0].span;
   }
   return undefined;
@@ -71,45 +103,43 @@ function simulate(events: readonly Event[], discipline: Discipline): void {
   }
 }
 
-/** The share of the answered requests whose reply a clue leads back to them through a call. */
-export function closedShare(requests: readonly PendingSpan[], clue: Clue): number {
-  const chain: PendingSpan[] = [];
-  let answered = 0;
-  let closed = 0;
-  for (const request of requests) {
-    if (!request.act?.mark) continue;
-    const arrives = closes(request, clue, chain);
-    if (arrives && chain.length === 0) continue;
-    answered++;
-    if (arrives) closed++;
-  }
-  return closed / Math.max(answered, 1);
+function poolsOf(calls: readonly PendingSpan[]): Discipline[] {
+  const ports = [...new Set(calls.map(({ connection }) => connection.serverPort))];
+  if (ports.length < 2) return [];
+  return ports.slice(0, MAX_POOLS).flatMap((pool): Discipline[] => [
+    { replies: "turn", pool },
+    { replies: "own", pool },
+  ]);
 }
 
 /** An act belongs with the oldest input not yet acted on. Replies tell which kind of queue a process keeps. */
 export class QueueRule {
   private discipline = DISCIPLINES[0];
-  private useless = false;
+  private share = 0;
 
-  propose(requests: readonly PendingSpan[], calls: readonly PendingSpan[], search: boolean): void {
-    if (this.useless && !search) return;
+  /** `rival` is the share of replies that the turn rule leads back to their requests. */
+  propose(requests: readonly PendingSpan[], calls: readonly PendingSpan[], search: boolean, rival: number): void {
+    if (this.share < CHANCE && !search) return;
     const events = eventsOf(requests, calls);
-    const score = (discipline: Discipline): number => {
-      simulate(events, discipline);
-      return closedShare(requests, Clue.Queue);
-    };
-    let best = score(this.discipline);
-    if (search && best < 0.995) {
-      for (const discipline of DISCIPLINES) {
-        const share = score(discipline);
-        if (share <= best) continue;
-        best = share;
-        this.discipline = discipline;
-      }
-      simulate(events, this.discipline);
-    }
-    this.useless = best < CHANCE;
-    if (!this.useless) return;
+    if (search || this.share < 0.9) this.search(events.slice(0, SEARCHED_EVENTS), poolsOf(calls));
+    simulate(events, this.discipline);
+    this.share = closedShare(requests, Clue.Queue);
+    if (this.share >= Math.max(CHANCE, rival)) return;
     for (const { span } of events) if (span.act) span.act.clues[Clue.Queue] = undefined;
+  }
+
+  private search(events: readonly Event[], pools: readonly Discipline[]): void {
+    const answered = events.filter(({ span, isInput }) => !isInput && !span.isCall).map(({ span }) => span);
+    let best = -1;
+    for (const discipline of [this.discipline, ...DISCIPLINES, ...pools]) {
+      simulate(events, discipline);
+      const share = closedShare(answered, Clue.Queue);
+      // Looking among a request's own answers passes the test by chance more often.
+      const score = discipline.replies === "own" ? share ** 2 - MARGIN : share;
+      if (score <= best) continue;
+      best = score;
+      this.discipline = discipline;
+      if (best > 1 - MARGIN / 2) return;
+    }
   }
 }
