@@ -4,6 +4,7 @@ import { Command, InvalidArgumentError, Option } from "commander";
 import { record, requirementsOf, scoreRecorded, scoreRelinked } from "../lab/harness.ts";
 import { SCENARIOS, type Scenario, scenarioNamed } from "../lab/scenarios.ts";
 import { shortfalls } from "../lab/score.ts";
+import { atEnd } from "../support/at-end.ts";
 import { temporaryFolder } from "../support/project.ts";
 import { firstMissing } from "../support/requirements.ts";
 import { cellsOf, printHeader, printRow, SCORE_COLUMNS, share } from "./table.ts";
@@ -43,7 +44,7 @@ async function measureAll(names: string[], options: Options): Promise<void> {
   const scenarios = names.length > 0 ? names.map(scenarioNamed) : SCENARIOS;
   const given = options.relink ?? options.keep;
   const runs = given === undefined ? temporaryFolder() : resolve(given);
-  if (given === undefined) process.once("exit", () => rmSync(runs, { recursive: true }));
+  if (given === undefined) atEnd(() => rmSync(runs, { recursive: true }));
   printHeader(["Scenario", "Clients", "Thread rule alone", ...SCORE_COLUMNS]);
   for (const scenario of scenarios) {
     for (const clients of options.clients === undefined ? USUAL_CLIENTS : [options.clients]) {

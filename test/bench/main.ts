@@ -1,11 +1,9 @@
 import { Command } from "commander";
-import { exitOnSignals } from "../support/child.ts";
 import { accuracy } from "./accuracy.ts";
 import { timing } from "./timing.ts";
 
 const BENCHMARKS = [accuracy, timing];
 
-exitOnSignals();
 const program = new Command("scripts/bench").description("Measures Pathloom, and prints Markdown tables.");
 for (const benchmark of BENCHMARKS) program.addCommand(benchmark);
 await program.parseAsync().catch((error: Error) => program.error(error.message));

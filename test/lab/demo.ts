@@ -1,7 +1,6 @@
 import { mkdirSync, rmSync } from "node:fs";
 import { join, relative } from "node:path";
 import { fixturePath, SHOP_FIXTURE } from "../fixtures/fixtures.ts";
-import { exitOnSignals } from "../support/child.ts";
 import { Namespace } from "../support/namespace.ts";
 import { pathloomCommand, pathloomOutput } from "../support/pathloom.ts";
 import { ROOT } from "../support/project.ts";
@@ -51,7 +50,6 @@ async function printTypicalPath(): Promise<void> {
   console.error(`List the others: node ${executable} paths --db ${database}`);
 }
 
-exitOnSignals();
 try {
   await traceShop().catch(replayShop);
   await printTypicalPath();

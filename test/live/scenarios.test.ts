@@ -15,7 +15,7 @@ for (const scenario of SCENARIOS) {
       const folder = testFolder();
       await record(scenario, { clients: 32, requests: REQUESTS[scenario.name] ?? USUAL_REQUESTS }, folder);
       const result = await scoreRecorded(scenario, folder);
-      expect(shortfalls(result, scenario.target)).toEqual([]);
+      expect(shortfalls(result, scenario.target).join("; ")).toBe("");
       expect(result.links.right).toBeGreaterThan(0);
       expect(result.healthChecks.total > 0).toBe(scenario.name === "health-checks");
     });

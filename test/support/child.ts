@@ -1,4 +1,5 @@
 import { type ChildProcess, spawn } from "node:child_process";
+import { atEnd } from "./at-end.ts";
 import { findProgram } from "./requirements.ts";
 import { waitUntil } from "./wait.ts";
 
@@ -25,7 +26,7 @@ const STOP_GRACE_MS = 120_000;
 const MAX_OUTPUT_CHARACTERS = 400_000_000;
 
 const alive = new Set<Child>();
-process.once("exit", () => {
+atEnd(() => {
   for (const child of alive) child.kill();
 });
 
@@ -116,9 +117,4 @@ export async function run(command: Command, options?: ChildOptions): Promise<str
   const { code, stdout, stderr } = await new Child(command, options).exited;
   if (code !== 0) throw new Error(`${command.join(" ")} exited with ${code ?? "a signal"}: ${stderr}`);
   return stdout;
-}
-
-/** For scripts: a signal's default action would skip the handlers that end children and remove namespaces. */
-export function exitOnSignals(): void {
-  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.once(signal, () => process.exit(1));
 }

@@ -1,11 +1,12 @@
 import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
+import { atEnd } from "./at-end.ts";
 import { Child, type ChildOptions, type Command, killIfAlive, run } from "./child.ts";
 import { findProgram } from "./requirements.ts";
 import { waitUntil } from "./wait.ts";
 
 const existing = new Set<Namespace>();
-process.once("exit", () => {
+atEnd(() => {
   for (const namespace of existing) namespace.destroy();
 });
 
