@@ -2,7 +2,7 @@ import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from "yaml
 import { Misuse } from "../proto/misuse.ts";
 import { readTextFile } from "../proto/text-file.ts";
 
-const MAX_CONFIG_BYTES = 64 * 1024;
+export const MAX_CONFIG_BYTES = 64 * 1024;
 
 export interface ConfigEntry {
   text: string;

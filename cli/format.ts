@@ -1,3 +1,4 @@
+import type { CapturePlan } from "../proto/capture-plan.ts";
 import { type Colour, paint, printable, shorten } from "./terminal.ts";
 
 const MAX_CELL = 100;
@@ -74,4 +75,9 @@ export function formatDrops(drops: Record<string, number>): string {
     .filter(([, count]) => count > 0)
     .map(([cause, count]) => `${cause} ${formatCount(count)}`)
     .join(", ");
+}
+
+export function describePlan({ off, window, period }: CapturePlan): string {
+  if (period > 0) return `on for ${formatDuration(window)} every ${formatDuration(period)}`;
+  return off ? "off" : "on";
 }

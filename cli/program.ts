@@ -4,7 +4,7 @@ import { say } from "./terminal.ts";
 import { VERSION } from "./version.ts";
 
 /** --help loads all of these, so each imports what is heavy only inside its action. */
-const COMMANDS = new Map<string, () => Promise<{ define(program: Command): void }>>([
+const COMMANDS = new Map<string, () => Promise<{ define(program: Command): void | Promise<void> }>>([
   ["run", () => import("./commands/run.ts")],
   ["agent", () => import("./commands/agent.ts")],
   ["collector", () => import("./commands/collector.ts")],
@@ -15,6 +15,10 @@ const COMMANDS = new Map<string, () => Promise<{ define(program: Command): void 
   ["status", () => import("./commands/status.ts")],
   ["relink", () => import("./commands/relink.ts")],
   ["credentials", () => import("./commands/credentials.ts")],
+  ["capture", () => import("./commands/capture.ts")],
+  ["doctor", () => import("./commands/doctor.ts")],
+  ["install", () => import("./commands/install.ts")],
+  ["uninstall", () => import("./commands/uninstall.ts")],
 ]);
 
 const EXAMPLES = `
@@ -47,6 +51,6 @@ export async function createProgram(name = ""): Promise<Command> {
     .addHelpText("after", EXAMPLES)
     .hook("preAction", (_, command) => applySettings(command, createProgram));
   const only = COMMANDS.get(name);
-  for (const load of only ? [only] : COMMANDS.values()) (await load()).define(program);
+  for (const load of only ? [only] : COMMANDS.values()) await (await load()).define(program);
   return program;
 }

@@ -67,13 +67,22 @@ export async function applySettings(command: Command, wholeProgram: () => Promis
   const file: string | undefined =
     command.optsWithGlobals().config ??
     (process.env.PATHLOOM_CONFIG || (existsSync(DEFAULT_CONFIG) ? DEFAULT_CONFIG : undefined));
+  await applyConfigFile(command, file, wholeProgram, process.env);
+}
+
+export async function applyConfigFile(
+  command: Command,
+  file: string | undefined,
+  wholeProgram: () => Promise<Command>,
+  environment: NodeJS.ProcessEnv = {},
+): Promise<void> {
   const config = file ? (await import("./config.ts")).readConfig(file, settingNames(await wholeProgram())) : undefined;
   for (const option of command.options) {
     const parse = settingParsers.get(option);
     const key = option.attributeName();
     if (!parse || isSet(command, key)) continue;
     const variable = `PATHLOOM_${option.name().toUpperCase().replaceAll("-", "_")}`;
-    const text = process.env[variable];
+    const text = environment[variable];
     const entry = config?.get(option.name());
     if (text) command.setOptionValueWithSource(key, parseFrom(variable, parse, text), "env");
     else if (entry) command.setOptionValueWithSource(key, parseFrom(entry.place, parse, entry.text), "config");

@@ -1,5 +1,6 @@
 /** All output goes through here, where text from the wire loses its power over a terminal. */
 import { once } from "node:events";
+import { fstatSync } from "node:fs";
 
 const UNSAFE = /[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu;
 const UNSAFE_IN_JSON = /[\u007f-\u009f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
@@ -41,7 +42,14 @@ export async function print(text: string): Promise<void> {
   if (!process.stdout.write(text)) await once(process.stdout, "drain");
 }
 
+/** The journal takes a line's priority from its start. */
+function priorityOf(line: string): string {
+  if (!process.env.JOURNAL_STREAM || !line.startsWith("warning:")) return "";
+  const { dev, ino } = fstatSync(2);
+  return process.env.JOURNAL_STREAM === `${dev}:${ino}` ? "<4>" : "";
+}
+
 /** Writes one line that is not a result. */
 export function say(line: string): void {
-  process.stderr.write(`pathloom: ${shorten(printable(line), MAX_LINE)}\n`);
+  process.stderr.write(`${priorityOf(line)}pathloom: ${shorten(printable(line), MAX_LINE)}\n`);
 }

@@ -1,16 +1,19 @@
 /** What `agent` and `run` share. */
 import { randomUUID } from "node:crypto";
 import type { Option } from "commander";
+import { parsePorts, parseServices, type SelectionOptions } from "../agent/capture/live/selection.ts";
 import type { StreamFlags } from "../agent/streams/settings.ts";
 import type { Uplink } from "../agent/uplink/uplink.ts";
 import { parseCount } from "../collector/api/units.ts";
+import { ALWAYS, type CapturePlan, loadPlan, savePlan } from "../proto/capture-plan.ts";
 import type { Batch } from "../proto/records.ts";
+import { describePlan } from "./format.ts";
 import { hostOption, streamOptions } from "./options.ts";
 import { oneOf, setting } from "./settings.ts";
 import { say } from "./terminal.ts";
 import { VERSION } from "./version.ts";
 
-export interface TracingOptions extends StreamFlags {
+export interface TracingOptions extends StreamFlags, SelectionOptions {
   netns?: string;
   cgroup?: string;
   pid?: number;
@@ -18,11 +21,22 @@ export interface TracingOptions extends StreamFlags {
   host: string;
 }
 
+/** Its values stay text, and add up when it is repeated. */
+function listSetting(flags: string, description: string, check: (text: string) => unknown): Option {
+  const option = setting(flags, description, (text) => check(text) && text);
+  const parse = option.parseArg as (text: string) => string;
+  return option.argParser((text, earlier?: string) => parse(earlier ? `${earlier},${text}` : text));
+}
+
 export function tracingOptions(): Option[] {
   return [
     setting("--netns <path>", "trace only this network namespace, like /run/netns/web"),
     setting("--cgroup <path>", "trace only this cgroup and those below it"),
     setting("--pid <pid>", "trace only this process and its descendants", parseCount),
+    listSetting("--include-service <names>", 'trace only these services, like "nginx,java *"', parseServices),
+    listSetting("--exclude-service <names>", "do not trace these services", parseServices),
+    listSetting("--include-port <ports>", "trace only connections to these ports, like 80,8000-8099", parsePorts),
+    listSetting("--exclude-port <ports>", "do not trace connections to these ports", parsePorts),
     setting("--attach <way>", "auto, kprobe or tracepoint", oneOf("auto", "kprobe", "tracepoint"), "auto"),
     hostOption(),
     ...streamOptions(),
@@ -40,29 +54,54 @@ export interface Tracing {
   stop(): void;
 }
 
-/** Comes before any file is made: without the privileges for probes, that is the trouble to report. */
-export async function startTracing(options: TracingOptions): Promise<Tracing> {
-  const [{ LiveCapture }, { Recorder }, { Streams }, { readStreamSettings }] = await Promise.all([
-    import("../agent/capture/live/live-capture.ts"),
+function announcePlan(before: CapturePlan, plan: CapturePlan): void {
+  if (describePlan(plan) !== describePlan(before))
+    say(`capture is ${describePlan(plan)}, as set by \`pathloom capture\``);
+}
+
+function rememberPlan(file: string, plan: CapturePlan): void {
+  try {
+    savePlan(file, plan);
+  } catch (error) {
+    say(`warning: cannot write ${file} (${(error as NodeJS.ErrnoException).code}), so a restart would forget it`);
+  }
+}
+
+/**
+ * Comes before any file is made: without the privileges for probes, that is the trouble to report.
+ * With `planFile`, capture that was switched off stays off through a restart, even if the collector is away.
+ */
+export async function startTracing(options: TracingOptions, planFile?: string): Promise<Tracing> {
+  const [{ PlannedCapture }, { Recorder }, { Streams }, { readStreamSettings }] = await Promise.all([
+    import("../agent/capture/live/planned-capture.ts"),
     import("../agent/streams/recorder.ts"),
     import("../agent/streams/streams.ts"),
     import("../agent/streams/settings.ts"),
   ]);
-  const { netns, cgroup, pid, attach, host } = options;
+  const { attach, host } = options;
   const early: Batch[] = [];
   let destination: Uplink | undefined;
   const onBatch = (batch: Batch): void => void (destination ? destination.send(batch) : early.push(batch));
   const recorder = new Recorder({ run: randomUUID(), host, version: VERSION, capture: false, onBatch });
-  const capture = LiveCapture.start({
-    scope: { netns, cgroup, pid },
-    attach,
-    recorder,
-    streams: new Streams(recorder, await readStreamSettings(options)),
-    onWarning: (line: string) => say(`warning: ${line}`),
-  });
+  const capture = new PlannedCapture(
+    {
+      scope: options,
+      attach,
+      recorder,
+      streams: new Streams(recorder, await readStreamSettings(options)),
+      onWarning: (line: string) => say(`warning: ${line}`),
+    },
+    planFile ? loadPlan(planFile) : ALWAYS,
+  );
+  announcePlan(ALWAYS, capture.plan);
   return {
     sendTo(uplink) {
       destination = uplink;
+      uplink.onPlan = (plan) => {
+        announcePlan(capture.plan, plan);
+        if (planFile && plan.since !== capture.plan.since) rememberPlan(planFile, plan);
+        capture.plan = plan;
+      };
       early.splice(0).forEach(onBatch);
     },
     stop: () => capture.stop(),

@@ -1,4 +1,6 @@
 import type { Address } from "../proto/address.ts";
+import { type CapturePlan, type CaptureState, checkPlan } from "../proto/capture-plan.ts";
+import { now } from "../proto/clock.ts";
 import type { Security } from "../proto/credentials.ts";
 import { Failure } from "../proto/failure.ts";
 import { checkSecurity, type Listener } from "./api/access.ts";
@@ -44,8 +46,12 @@ export class Collector {
     const collector = new Collector(inbox, intake.file);
     const { ask } = collector;
     const problem = (): string => inbox.problem;
+    const capture = async (wanted?: CapturePlan): Promise<CaptureState> => {
+      if (wanted) await inbox.setPlan({ ...checkPlan(wanted), since: now() });
+      return { plan: inbox.plan, time: now(), version: intake.version, problem: inbox.problem };
+    };
     try {
-      collector.grpc = grpc && (await serveGrpc(grpc, security, { dial: inbox.dial, ask, problem }));
+      collector.grpc = grpc && (await serveGrpc(grpc, security, { dial: inbox.dial, ask, problem, capture }));
       collector.http =
         http &&
         (await serveHttp(http, security, {

@@ -7,7 +7,14 @@
       "defines": ["NAPI_VERSION=8", "NAPI_CPP_EXCEPTIONS"],
       "cflags_cc": ["-Wall", "-Wextra", "-Werror", "-fexceptions", "-fvisibility=hidden"],
       "cflags_cc!": ["-fno-exceptions"],
-      "libraries": ["-lbpf"],
+      "conditions": [
+        # libbpf is linked in where its archive is installed, so that the addon can go to a host without it.
+        ["'<!(g++ -print-file-name=libbpf.a)'=='libbpf.a'", {"libraries": ["-lbpf"]}, {
+          "sources": ["addon/static-libbpf.cc"],
+          "ldflags": ["-Wl,--wrap=stderr", "-Wl,--exclude-libs,ALL"],
+          "libraries": ["-l:libbpf.a", "-lelf", "-lz"],
+        }],
+      ],
     },
     {
       "target_name": "probes",

@@ -1,4 +1,5 @@
 /** The messages of ingest.proto that carry batches. */
+import type { CapturePlan } from "./capture-plan.ts";
 import { type Method, method } from "./messages.ts";
 
 export interface Delivery {
@@ -12,6 +13,7 @@ export interface Receipt {
 
 export interface Answer {
   receipt?: Receipt;
+  capture?: CapturePlan;
 }
 
 /** An agent sends nothing more while this much is unanswered. */
@@ -28,4 +30,8 @@ export interface Line {
   close(): void;
 }
 
-export type Dial = (onReceipt: (receipt: Receipt) => void, onBreak: (cause: Error) => void) => Line;
+export type Dial = (
+  onReceipt: (receipt: Receipt) => void,
+  onBreak: (cause: Error) => void,
+  onPlan?: (plan: CapturePlan) => void,
+) => Line;

@@ -11,7 +11,7 @@ const CONNECT_TIMEOUT_MS = 10_000;
 /** Throws at once if the credentials cannot be used. */
 export function grpcDial(address: Address, security: Security): Dial {
   openChannel(address, security, "agent").client.close();
-  return (onReceipt, onBreak) => {
+  return (onReceipt, onBreak, onPlan) => {
     const { client, metadata, explain } = openChannel(address, security, "agent");
     const stream = client.makeBidiStreamRequest(SEND.path, SEND.requestSerialize, SEND.responseDeserialize, metadata);
     const timer = setTimeout(
@@ -19,7 +19,10 @@ export function grpcDial(address: Address, security: Security): Dial {
       CONNECT_TIMEOUT_MS,
     );
     stream.on("metadata", () => clearTimeout(timer));
-    stream.on("data", ({ receipt }: Answer) => receipt && onReceipt(receipt));
+    stream.on("data", ({ receipt, capture }: Answer) => {
+      if (receipt) onReceipt(receipt);
+      else if (capture) onPlan?.(capture);
+    });
     stream.on("error", (error: ServiceError) => onBreak(explain(error)));
     stream.on("end", () => onBreak(new Failure("the collector closed the connection", "see its log")));
     return {

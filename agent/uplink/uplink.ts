@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { encodeBatch } from "../../proto/batch-codec.ts";
+import type { CapturePlan } from "../../proto/capture-plan.ts";
 import { now } from "../../proto/clock.ts";
 import { type Dial, type Line, LOST_BATCHES, type Receipt, WINDOW } from "../../proto/ingest.ts";
 import type { Batch } from "../../proto/records.ts";
@@ -17,6 +18,8 @@ export class Uplink {
   drops: Record<string, number> = {};
   /** Why the last connection broke; undefined once a batch has been answered since. */
   problem: Error | undefined;
+  /** Hears the collector's plan on each connection, and when it changes. */
+  onPlan: ((plan: CapturePlan) => void) | undefined;
   private readonly spool: Spool;
   private readonly dial: Dial;
   private readonly onNews: (line: string) => void;
@@ -116,6 +119,7 @@ export class Uplink {
     const line: Line = this.dial(
       (receipt) => this.line === line && this.answered(receipt),
       (cause) => this.line === line && this.broken(cause),
+      (plan) => this.line === line && this.onPlan?.(plan),
     );
     return line;
   }

@@ -15,6 +15,7 @@ import { collectorOption, type SecurityOptions, securityOf, securityOptions, wit
 import { parseAddressOrOff } from "../serving.ts";
 import { setting } from "../settings.ts";
 import { stopped, stopSignal } from "../signals.ts";
+import { reportReady } from "../supervisor.ts";
 import { say } from "../terminal.ts";
 import { describeScope, startTracing, type TracingOptions, tracingOptions } from "../tracing.ts";
 
@@ -66,13 +67,14 @@ async function runAgent(options: Options): Promise<void> {
   const security = securityOf(options);
   const dial = grpcDial(collector, security);
   const folder = options.spool ?? defaultSpool(options);
-  const tracing = await startTracing(options);
+  const tracing = await startTracing(options, join(folder, "capture-plan"));
   const spool = new Spool(folder, options.spoolSize);
   const uplink = new Uplink(spool, dial, say);
   tracing.sendTo(uplink);
   const http = options.agentHttp && (await serveMetrics(options.agentHttp, security, uplink, spool));
   const metrics = http ? `, HTTP on ${formatAddress(http.address)}` : "";
   say(`agent ready: tracing ${describeScope(options)} for ${formatAddress(collector)}${metrics}`);
+  reportReady();
 
   await stopped(signal);
   tracing.stop();

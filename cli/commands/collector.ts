@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { withOptions } from "../options.ts";
 import { describeCollector, servingOptions, startCollector, stopCollector } from "../serving.ts";
 import { stopped, stopSignal } from "../signals.ts";
+import { reportReady } from "../supervisor.ts";
 import { say } from "../terminal.ts";
 
 export function define(program: Command): void {
@@ -12,6 +13,7 @@ export function define(program: Command): void {
     const signal = stopSignal();
     const collector = await startCollector(command, ["http"]);
     say(`collector ready: ${describeCollector(collector, command)}`);
+    reportReady(() => collector.inbox.status());
     await Promise.race([stopped(signal), collector.inbox.failed]);
     await stopCollector(collector);
   });

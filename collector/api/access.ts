@@ -68,16 +68,19 @@ export function checkSecurity(security: Security): void {
   }
 }
 
+export function checkExposure(wanted: Address, resolved: string, security: Security): void {
+  if (isLoopback(resolved) || security.insecure || (security.cert && needsLogin(security))) return;
+  throw new Failure(
+    `listening on ${formatAddress(wanted)} needs TLS and a token or client certificates`,
+    "pass --credentials (made by `pathloom credentials`), or --insecure on a network that you trust",
+  );
+}
+
 /** Resolves the address, and refuses one that would be open to the network. `flag` is how the user set it. */
 export async function listenAddress(wanted: Address, security: Security, flag: string): Promise<Address> {
   try {
     const address = { host: (await lookup(wanted.host)).address, port: wanted.port };
-    if (!isLoopback(address.host) && !security.insecure && !(security.cert && needsLogin(security))) {
-      throw new Failure(
-        `listening on ${formatAddress(wanted)} needs TLS and a token or client certificates`,
-        "pass --credentials (made by `pathloom credentials`), or --insecure on a network that you trust",
-      );
-    }
+    checkExposure(wanted, address.host, security);
     // gRPC reports a failure to bind as text and logs it too, so the port is tried first.
     await new Promise<void>((resolve, reject) => {
       const probe = createServer((socket) => socket.destroy()).once("error", reject);

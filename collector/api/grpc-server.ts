@@ -14,10 +14,11 @@ import {
 } from "@grpc/grpc-js";
 import { type Address, formatAddress } from "../../proto/address.ts";
 import { BATCH_LIMITS } from "../../proto/batch-codec.ts";
+import { type CapturePlan, type CaptureState, CONTROL } from "../../proto/capture-plan.ts";
 import { EXPLAINED, KEEPALIVE } from "../../proto/channel.ts";
 import type { Security } from "../../proto/credentials.ts";
 import { Failure } from "../../proto/failure.ts";
-import { type Answer, type Delivery, type Dial, SEND, WINDOW } from "../../proto/ingest.ts";
+import { type Answer, type Delivery, type Dial, type Receipt, SEND, WINDOW } from "../../proto/ingest.ts";
 import { method } from "../../proto/messages.ts";
 import { Misuse } from "../../proto/misuse.ts";
 import { denial, type Listener } from "./access.ts";
@@ -38,6 +39,8 @@ const Serving = { Yes: 1, No: 2, UnknownService: 3 } as const;
 export interface Backend {
   dial: Dial;
   ask: Ask;
+  /** Sets the plan first, if one is given. */
+  capture(wanted?: CapturePlan): Promise<CaptureState>;
   /** Empty when all is well. */
   problem(): string;
 }
@@ -57,7 +60,8 @@ function statusOf(error: Error): StatusObject {
 function guard(security: Security): ServerInterceptor {
   let streams = 0;
   return ({ path }, call) => {
-    const needed = path === SEND.path ? "agent" : path.startsWith(`/${HEALTH}/`) ? undefined : "query";
+    const forEitherRole = path.startsWith(`/${HEALTH}/`) || path === `/${CONTROL}/GetCapture`;
+    const needed = path === SEND.path ? "agent" : forEitherRole ? undefined : "query";
     let counted = false;
     return new ServerInterceptingCall(call, {
       start: (begin) =>
@@ -94,12 +98,17 @@ function ingest(dial: Dial, call: ServerDuplexStream<Delivery, Answer>): void {
   const endIfDone = (): void => {
     if (call.readableEnded && unanswered === 0) call.end();
   };
-  const line = dial((receipt) => {
-    unanswered--;
-    call.write({ receipt });
+  const write = (answer: Answer): void => {
+    if (call.writableEnded) return;
+    call.write(answer);
     if (call.writableLength > 2 * WINDOW.batches) fail(new Failure("receipts are not being read", "read them"));
     else endIfDone();
-  }, fail);
+  };
+  const onReceipt = (receipt: Receipt): void => {
+    unanswered--;
+    write({ receipt });
+  };
+  const line = dial(onReceipt, fail, (capture) => write({ capture }));
   call.sendMetadata(new Metadata());
   call.on("data", (delivery: Delivery) => {
     unanswered++;
@@ -107,6 +116,21 @@ function ingest(dial: Dial, call: ServerDuplexStream<Delivery, Answer>): void {
   });
   call.on("end", endIfDone);
   call.on("cancelled", line.close);
+}
+
+function addUnary<Request>(
+  server: Server,
+  service: string,
+  name: string,
+  work: (request: Request) => Promise<unknown>,
+): void {
+  const answer = ({ request }: ServerUnaryCall<Request, unknown>, reply: sendUnaryData<unknown>): void => {
+    work(request).then(
+      (result) => reply(null, result),
+      (error) => reply(statusOf(error)),
+    );
+  };
+  server.addService({ [name]: method(service, name) }, { [name]: answer });
 }
 
 function addHealth(server: Server, backend: Backend): void {
@@ -157,15 +181,9 @@ export async function serveGrpc(address: Address, security: Security, backend: B
     { Send: SEND },
     { Send: (call: ServerDuplexStream<Delivery, Answer>) => ingest(backend.dial, call) },
   );
-  for (const name of QUESTIONS) {
-    const answer = ({ request }: ServerUnaryCall<object, unknown>, reply: sendUnaryData<unknown>): void => {
-      backend.ask(name, request).then(
-        (result) => reply(null, result),
-        (error) => reply(statusOf(error)),
-      );
-    };
-    server.addService({ [name]: method(QUERY, name) }, { [name]: answer });
-  }
+  for (const name of QUESTIONS) addUnary(server, QUERY, name, (request: object) => backend.ask(name, request));
+  addUnary(server, CONTROL, "GetCapture", () => backend.capture());
+  addUnary(server, CONTROL, "SetCapture", backend.capture);
   addHealth(server, backend);
   const port = await new Promise<number>((resolve, reject) => {
     server.bindAsync(formatAddress(address), serverCredentials(security), (error, bound) => {

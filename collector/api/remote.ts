@@ -1,33 +1,39 @@
 import type { Address } from "../../proto/address.ts";
-import { openChannel } from "../../proto/channel.ts";
+import { type CapturePlan, type CaptureState, CONTROL } from "../../proto/capture-plan.ts";
+import { type Channel, openChannel } from "../../proto/channel.ts";
 import type { Security } from "../../proto/credentials.ts";
 import { method } from "../../proto/messages.ts";
-import type { AnswerOf, Question, RequestOf, Source } from "./queries.ts";
+import type { Source } from "./queries.ts";
 
 const DEADLINE_MS = 30_000;
 
+function call<Answer>(
+  { client, metadata, explain }: Channel,
+  service: string,
+  name: string,
+  request: object,
+): Promise<Answer> {
+  const { path, requestSerialize, responseDeserialize } = method<object, Answer>(service, name);
+  const options = { deadline: Date.now() + DEADLINE_MS };
+  return new Promise((resolve, reject) => {
+    client.makeUnaryRequest(path, requestSerialize, responseDeserialize, request, metadata, options, (error, answer) =>
+      error ? reject(explain(error)) : resolve(answer as Answer),
+    );
+  });
+}
+
 /** Asks a collector over gRPC. */
 export function remoteSource(address: Address, security: Security): Source {
-  const { client, metadata, explain } = openChannel(address, security, "query");
+  const channel = openChannel(address, security, "query");
   return {
-    ask<Name extends Question>(name: Name, request: RequestOf<Name>): Promise<AnswerOf<Name>> {
-      const { path, requestSerialize, responseDeserialize } = method<RequestOf<Name>, AnswerOf<Name>>(
-        "pathloom.v1.Query",
-        name,
-      );
-      const options = { deadline: Date.now() + DEADLINE_MS };
-      return new Promise((resolve, reject) => {
-        client.makeUnaryRequest(
-          path,
-          requestSerialize,
-          responseDeserialize,
-          request,
-          metadata,
-          options,
-          (error, answer) => (error ? reject(explain(error)) : resolve(answer as AnswerOf<Name>)),
-        );
-      });
-    },
-    close: () => client.close(),
+    ask: (name, request) => call(channel, "pathloom.v1.Query", name, request),
+    close: () => channel.client.close(),
   };
+}
+
+/** A collector's capture plan, after setting it if one is `wanted`. */
+export function askCapture(address: Address, security: Security, wanted?: CapturePlan): Promise<CaptureState> {
+  const channel = openChannel(address, security, security.queryToken ? "query" : "agent");
+  const answer = call<CaptureState>(channel, CONTROL, wanted ? "SetCapture" : "GetCapture", wanted ?? {});
+  return answer.finally(() => channel.client.close());
 }

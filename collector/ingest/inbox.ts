@@ -1,3 +1,4 @@
+import { ALWAYS, type CapturePlan } from "../../proto/capture-plan.ts";
 import { now } from "../../proto/clock.ts";
 import { Failure } from "../../proto/failure.ts";
 import { type Delivery, type Dial, type Receipt, WINDOW } from "../../proto/ingest.ts";
@@ -22,6 +23,8 @@ export class Inbox {
   /** Why nothing can be stored now; empty when all is well. */
   problem = "";
   queuedBytes = 0;
+  plan = ALWAYS;
+  private readonly planListeners = new Set<() => void>();
   private readonly thread: Thread<IntakeApi, string>;
   private readonly queue: Waiting[] = [];
   private working: Promise<void> | undefined;
@@ -39,7 +42,7 @@ export class Inbox {
   static async open(options: IntakeOptions, onProblem: (problem: string) => void): Promise<Inbox> {
     const inbox = new Inbox(onProblem);
     try {
-      await inbox.thread.call("open", options);
+      inbox.plan = await inbox.thread.call("open", options);
     } catch (error) {
       await inbox.thread.end();
       throw error;
@@ -57,7 +60,7 @@ export class Inbox {
   }
 
   /** A way in for one sender. A receipt comes once the batch is on disk or refused. */
-  readonly dial: Dial = (onReceipt, onBreak) => {
+  readonly dial: Dial = (onReceipt, onBreak, onPlan) => {
     const unanswered = { batches: 0, bytes: 0 };
     let open = true;
     const reject = (error: Error): void => {
@@ -83,11 +86,24 @@ export class Inbox {
       this.queue.push({ ...delivery, receivedAt: now(), resolve, reject });
       this.wake();
     };
+    const tellPlan = (): void => {
+      if (open) onPlan?.(this.plan);
+    };
+    this.planListeners.add(tellPlan);
+    queueMicrotask(tellPlan);
     const close = (): void => {
       open = false;
+      this.planListeners.delete(tellPlan);
     };
     return { send, close };
   };
+
+  /** Agents hear of it once it is on disk. */
+  async setPlan(plan: CapturePlan): Promise<void> {
+    await this.thread.call("setPlan", plan);
+    this.plan = plan;
+    for (const tell of this.planListeners) tell();
+  }
 
   status(): Promise<Status> {
     return this.thread.call("status");

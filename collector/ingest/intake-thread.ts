@@ -1,3 +1,4 @@
+import type { CapturePlan } from "../../proto/capture-plan.ts";
 import type { Delivery, Receipt } from "../../proto/ingest.ts";
 import type { Status } from "../status.ts";
 import { emit, serve } from "../thread.ts";
@@ -6,9 +7,11 @@ import { Intake, type IntakeOptions } from "./intake.ts";
 let intake: Intake;
 
 const api = {
-  open(options: IntakeOptions): void {
+  open(options: IntakeOptions): CapturePlan {
     intake = new Intake(options, emit);
+    return intake.plan;
   },
+  setPlan: (plan: CapturePlan): void => intake.setPlan(plan),
   receive: (deliveries: Delivery[], receivedAt: number): Receipt[] => intake.receive(deliveries, receivedAt),
   tick: (heardUntil: number): void => intake.tick(heardUntil),
   status: (): Status => intake.status(),

@@ -1,12 +1,14 @@
 import { statfsSync } from "node:fs";
 import { dirname } from "node:path";
 import { decodeBatch } from "../../proto/batch-codec.ts";
+import { type CapturePlan, isOutsideWindows, loadPlan, savePlan } from "../../proto/capture-plan.ts";
 import { now, SECOND } from "../../proto/clock.ts";
 import { Failure } from "../../proto/failure.ts";
 import type { Delivery, Receipt } from "../../proto/ingest.ts";
 import { relayed } from "../../proto/misuse.ts";
 import type { Batch } from "../../proto/records.ts";
 import type { ServiceReport } from "../link/report.ts";
+import type { Path } from "../path.ts";
 import { LINKER_FAULTS, type Status } from "../status.ts";
 import { explainStorageError } from "../store/database.ts";
 import type { Retention } from "../store/retention.ts";
@@ -42,6 +44,7 @@ export interface IntakeOptions {
 
 /** The single writer of a database: it checks, journals, links and stores batches, and keeps within the limits. */
 export class Intake {
+  plan: CapturePlan;
   private readonly options: IntakeOptions;
   private readonly onProblem: (problem: string) => void;
   private readonly archive: Archive;
@@ -59,6 +62,7 @@ export class Intake {
     this.options = options;
     this.onProblem = onProblem;
     this.archive = openArchive(options.file);
+    this.plan = loadPlan(this.planFile);
     this.runs = new Map(this.archive.journal.runs<Run>().map((run) => [run.run, run]));
     this.earlierServices = this.archive.store.state<Status>("status")?.services ?? [];
     this.attempt(() => this.resume());
@@ -111,6 +115,22 @@ export class Intake {
     });
   }
 
+  setPlan(plan: CapturePlan): void {
+    try {
+      savePlan(this.planFile, plan);
+    } catch (error) {
+      throw new Failure(
+        `the collector cannot save the plan (${(error as NodeJS.ErrnoException).code})`,
+        "check its disk",
+      );
+    }
+    this.plan = plan;
+  }
+
+  private get planFile(): string {
+    return `${this.options.file}-capture`;
+  }
+
   status(): Status {
     const { store, journal } = this.archive;
     const report = this.linking?.report() ?? { services: [], drops: {} };
@@ -160,7 +180,9 @@ export class Intake {
 
   private resume(): Linking {
     this.resumedAt = now();
-    this.linking = Linking.resume(this.archive.store, this.archive.journal);
+    // A replayed capture has no pids, and no plan governed it.
+    const keeps = ({ spans: [root] }: Path): boolean => root.pid === 0 || !isOutsideWindows(this.plan, root.start);
+    this.linking = Linking.resume(this.archive.store, this.archive.journal, keeps);
     if (this.problem) this.report("");
     return this.linking;
   }

@@ -25,6 +25,8 @@ export class Linking {
   private readonly openRuns = new Set<string>();
   private readonly first: number;
   private saved: number;
+  /** Which paths are stored; by default, all. */
+  private keeps: ((path: Path) => boolean) | undefined;
   private provisional: string[] | undefined;
 
   /** The first batch that it gets is at `position`. */
@@ -42,7 +44,7 @@ export class Linking {
   }
 
   /** Goes on from the store's checkpoint, through all that the journal holds. */
-  static resume(store: SqliteStore, journal: Journal): Linking {
+  static resume(store: SqliteStore, journal: Journal, keeps?: (path: Path) => boolean): Linking {
     const checkpoint = checkpointOf(store);
     const position = Math.max(checkpoint.position, journal.first);
     if (checkpoint.provisional.length > 0) {
@@ -52,6 +54,7 @@ export class Linking {
       });
     }
     const linking = new Linking(store, position);
+    linking.keeps = keeps;
     for (const entry of journal.entries(position)) linking.add(decodeBatch(entry.batch), entry, true);
     return linking;
   }
@@ -101,7 +104,8 @@ export class Linking {
     return this.writer.report();
   }
 
-  private append(paths: Path[], replaced: string[]): void {
+  private append(linked: Path[], replaced: string[]): void {
+    const paths = this.keeps ? linked.filter(this.keeps) : linked;
     this.store.origin = this.position;
     this.store.append(paths, replaced);
     for (const { id } of paths) this.provisional?.push(id);

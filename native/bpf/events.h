@@ -23,6 +23,7 @@ enum event_kind {
   EVENT_UNIX_PATH = 17,
   EVENT_PLAINTEXT = 18,
   EVENT_SHORT_PLAINTEXT = 19,  // the last write took only `length` of its bytes
+  EVENT_SHED = 20,             // the connection goes unrecorded for a while
 };
 
 enum event_flag {
@@ -48,6 +49,7 @@ enum limit {
   LIMIT_VECTORS = 1024,
   LIMIT_DATAGRAMS = 64,
   LIMIT_ARGUMENTS = 2048,
+  LIMIT_SHED_SECONDS = 10,
   LIMIT_HIDDEN_PID = 4194304,  // added to the ids of tasks that the agent's pid namespace cannot see
 };
 
@@ -104,6 +106,7 @@ struct settings {
   u32 net_namespace;  // 0 for any
   u32 by_cgroup;
   u32 by_ancestry;
+  u32 by_port;
   u32 direct_reads;
   u32 wake_level;  // bytes in the ring at which the agent is woken
   u32 crowded_level;  // and at which long bodies are no longer copied

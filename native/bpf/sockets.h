@@ -3,6 +3,7 @@
 
 #include "context.h"
 #include "payload.h"
+#include "selection.h"
 
 struct endpoint {
   struct file *file;
@@ -120,7 +121,7 @@ static __always_inline void describe_unix(struct endpoint *endpoint, struct draf
   out->event.kind = kind;
 }
 
-// Starts an event about the socket.
+// Starts an event about the socket, unless that is left out.
 static __always_inline struct draft *draft_event(struct endpoint *endpoint, struct thread *thread, u8 kind,
                                                  u32 goroutine) {
   struct draft *draft = current_draft();
@@ -132,5 +133,5 @@ static __always_inline struct draft *draft_event(struct endpoint *endpoint, stru
   if (endpoint->flags & FLAG_UNIX) describe_unix(endpoint, draft);
   else describe_internet(endpoint, out);
   draft->filled = out->length = out->head = out->tail = 0;
-  return draft;
+  return endpoint->flags == 0 && is_left_out() ? 0 : draft;
 }

@@ -1,61 +1,45 @@
 // Written by `npm run proto` from the .proto files. Do not edit.
 export const schema: object = {
   "nested": {
-    "grpc": {
-      "nested": {
-        "health": {
-          "nested": {
-            "v1": {
-              "nested": {
-                "Health": {
-                  "methods": {
-                    "Check": {
-                      "requestType": "HealthCheckRequest",
-                      "responseType": "HealthCheckResponse"
-                    },
-                    "Watch": {
-                      "requestType": "HealthCheckRequest",
-                      "responseType": "HealthCheckResponse",
-                      "responseStream": true
-                    }
-                  }
-                },
-                "HealthCheckRequest": {
-                  "fields": {
-                    "service": {
-                      "type": "string",
-                      "id": 1
-                    }
-                  }
-                },
-                "HealthCheckResponse": {
-                  "fields": {
-                    "status": {
-                      "type": "ServingStatus",
-                      "id": 1
-                    }
-                  },
-                  "nested": {
-                    "ServingStatus": {
-                      "values": {
-                        "UNKNOWN": 0,
-                        "SERVING": 1,
-                        "NOT_SERVING": 2,
-                        "SERVICE_UNKNOWN": 3
-                      }
-                    }
-                  }
-                }
-              }
-            }
-          }
-        }
-      }
-    },
     "pathloom": {
       "nested": {
         "v1": {
           "nested": {
+            "Control": {
+              "methods": {
+                "GetCapture": {
+                  "requestType": "CaptureRequest",
+                  "responseType": "CaptureState"
+                },
+                "SetCapture": {
+                  "requestType": "CapturePlan",
+                  "responseType": "CaptureState"
+                }
+              }
+            },
+            "CaptureRequest": {
+              "fields": {}
+            },
+            "CaptureState": {
+              "fields": {
+                "plan": {
+                  "type": "CapturePlan",
+                  "id": 1
+                },
+                "time": {
+                  "type": "uint64",
+                  "id": 2
+                },
+                "version": {
+                  "type": "string",
+                  "id": 3
+                },
+                "problem": {
+                  "type": "string",
+                  "id": 4
+                }
+              }
+            },
             "Ingest": {
               "methods": {
                 "Send": {
@@ -83,7 +67,8 @@ export const schema: object = {
               "oneofs": {
                 "kind": {
                   "oneof": [
-                    "receipt"
+                    "receipt",
+                    "capture"
                   ]
                 }
               },
@@ -91,6 +76,30 @@ export const schema: object = {
                 "receipt": {
                   "type": "Receipt",
                   "id": 1
+                },
+                "capture": {
+                  "type": "CapturePlan",
+                  "id": 2
+                }
+              }
+            },
+            "CapturePlan": {
+              "fields": {
+                "off": {
+                  "type": "bool",
+                  "id": 1
+                },
+                "window": {
+                  "type": "uint64",
+                  "id": 2
+                },
+                "period": {
+                  "type": "uint64",
+                  "id": 3
+                },
+                "since": {
+                  "type": "uint64",
+                  "id": 4
                 }
               }
             },
@@ -885,6 +894,57 @@ export const schema: object = {
                   "type": "uint64",
                   "id": 7,
                   "protoName": "duplicate_batches"
+                }
+              }
+            }
+          }
+        }
+      }
+    },
+    "grpc": {
+      "nested": {
+        "health": {
+          "nested": {
+            "v1": {
+              "nested": {
+                "Health": {
+                  "methods": {
+                    "Check": {
+                      "requestType": "HealthCheckRequest",
+                      "responseType": "HealthCheckResponse"
+                    },
+                    "Watch": {
+                      "requestType": "HealthCheckRequest",
+                      "responseType": "HealthCheckResponse",
+                      "responseStream": true
+                    }
+                  }
+                },
+                "HealthCheckRequest": {
+                  "fields": {
+                    "service": {
+                      "type": "string",
+                      "id": 1
+                    }
+                  }
+                },
+                "HealthCheckResponse": {
+                  "fields": {
+                    "status": {
+                      "type": "ServingStatus",
+                      "id": 1
+                    }
+                  },
+                  "nested": {
+                    "ServingStatus": {
+                      "values": {
+                        "UNKNOWN": 0,
+                        "SERVING": 1,
+                        "NOT_SERVING": 2,
+                        "SERVICE_UNKNOWN": 3
+                      }
+                    }
+                  }
                 }
               }
             }

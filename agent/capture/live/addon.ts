@@ -37,8 +37,16 @@ export interface Addon {
 
 const require = createRequire(import.meta.url);
 
+function packageFolder(): string {
+  return dirname(require.resolve("pathloom/package.json"));
+}
+
 export function builtFile(name: string): string {
-  return join(dirname(require.resolve("pathloom/package.json")), "native/build/Release", name);
+  return join(packageFolder(), "native/build/Release", name);
+}
+
+function buildRemedy(): string {
+  return `install clang, g++, make and libbpf-dev, and run \`npm run build:native\` in ${packageFolder()}`;
 }
 
 /** Loaded only for live capture, so that every other command works without it. */
@@ -47,12 +55,12 @@ export function loadAddon(): Addon {
     throw new Failure("live capture needs Linux", "record with tcpdump and use `pathloom replay`");
   }
   if (!existsSync(builtFile("pathloom.node")) || !existsSync(builtFile("probes.bpf.o"))) {
-    throw new Failure("the eBPF probes are not built", "run scripts/setup");
+    throw new Failure("the eBPF probes are not built", buildRemedy());
   }
   try {
     return require(builtFile("pathloom.node")) as Addon;
   } catch (error) {
-    throw new Failure(`the native addon does not load (${reasonOf(error)})`, "install libbpf, or run scripts/setup");
+    throw new Failure(`the native addon does not load (${reasonOf(error)})`, `install libelf, or ${buildRemedy()}`);
   }
 }
 

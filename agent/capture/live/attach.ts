@@ -55,7 +55,7 @@ export interface Attachment {
   readonly features: ReadonlySet<Feature>;
 }
 
-const Capability = { SysAdmin: 21n, Perfmon: 38n, Bpf: 39n } as const;
+export const Capability = { DacReadSearch: 2n, SysPtrace: 19n, SysAdmin: 21n, Perfmon: 38n, Bpf: 39n } as const;
 
 function lacksPrivileges(): Failure {
   return new Failure(
@@ -64,18 +64,30 @@ function lacksPrivileges(): Failure {
   );
 }
 
-/** Throws the Failure that keeps this process from capturing, if there is one that shows without trying. */
-export function checkHost(): void {
-  loadAddon();
+export function hasCapability(capability: bigint): boolean {
   const mask = BigInt(`0x${/^CapEff:\s*(\w+)/m.exec(readProc("self", "status"))?.[1] ?? 0}`);
-  const has = (capability: bigint): boolean => ((mask >> capability) & 1n) === 1n;
-  if (!has(Capability.SysAdmin) && !(has(Capability.Bpf) && has(Capability.Perfmon))) throw lacksPrivileges();
+  return ((mask >> capability) & 1n) === 1n;
+}
+
+export function checkPrivileges(): void {
+  const { SysAdmin, Bpf, Perfmon } = Capability;
+  if (!hasCapability(SysAdmin) && ![Bpf, Perfmon].every(hasCapability)) throw lacksPrivileges();
+}
+
+export function checkBtf(): void {
   if (!existsSync("/sys/kernel/btf/vmlinux")) {
     throw new Failure(
       "the kernel has no BTF (/sys/kernel/btf/vmlinux)",
       "use Linux 5.10 or later built with CONFIG_DEBUG_INFO_BTF, or record with tcpdump and use `pathloom replay`",
     );
   }
+}
+
+/** Throws the Failure that keeps this process from capturing, if there is one that shows without trying. */
+export function checkHost(): void {
+  loadAddon();
+  checkPrivileges();
+  checkBtf();
 }
 
 function hasErrno(error: unknown, errno: number): boolean {
@@ -91,6 +103,7 @@ function load(addon: Addon, scope: Scope, way: Way, features: Iterable<Feature>,
     scope.netNamespace ?? 0,
     Number(scope.cgroupDescriptor !== undefined),
     Number(scope.pid !== undefined),
+    Number(scope.selection.unwantedPorts !== undefined),
     Number(shortcuts && addon.kernelHasFunction("bpf_rdonly_cast")),
     WAKE_LEVEL,
     CROWDED_LEVEL,
@@ -154,6 +167,8 @@ function attachBy(way: Way, scope: Scope, onWarning: (line: string) => void): At
   }
   try {
     if (scope.cgroupDescriptor !== undefined) probes.store("scope_cgroup", 0, scope.cgroupDescriptor);
+    for (const [index, word] of scope.selection.unwantedPorts?.entries() ?? [])
+      probes.store("unwanted_ports", index, word);
     for (const program of TASK_PROGRAMS) probes.attachTracepoint(program);
     if (way === "kprobe") attachKprobes(probes);
     else for (const program of SYSCALL_PROGRAMS.tracepoint) probes.attachTracepoint(program);

@@ -4,6 +4,7 @@ import type { Recorder } from "../../streams/recorder.ts";
 import type { Clock } from "./clock.ts";
 import { type EventCursor, EventKind, LOSS_CAUSES } from "./events.ts";
 import type { Processes, TracedProcess } from "./processes.ts";
+import { Shedding } from "./shedding.ts";
 import type { Sockets } from "./sockets.ts";
 import type { TlsSessions } from "./tls/sessions.ts";
 
@@ -20,8 +21,11 @@ export class Dispatcher {
   private readonly moment = emptyMoment();
   private readonly lossCounts: number[] = LOSS_CAUSES.map(() => 0);
   private losses = 0;
+  private readonly shedding: Shedding;
 
-  constructor(private readonly stages: Stages) {}
+  constructor(private readonly stages: Stages) {
+    this.shedding = new Shedding(stages.recorder);
+  }
 
   dispatch(event: EventCursor): void {
     const { clock, processes, sockets } = this.stages;
@@ -32,6 +36,7 @@ export class Dispatcher {
     if (event.losses !== this.losses) this.markGap(event, previousTime);
     if (kind === EventKind.Tick) {
       this.countLosses(event);
+      this.shedding.mark(moment.time);
       return;
     }
 
@@ -41,7 +46,10 @@ export class Dispatcher {
     moment.thread = event.thread;
     moment.goroutine = traced.watch.isGo ? event.goroutine : 0;
     moment.polls = event.polls;
-    if (kind >= EventKind.Plaintext) this.stages.tlsSessions.handle(event, moment);
+    if (kind === EventKind.Shed) {
+      sockets.shed(event.subject, moment);
+      this.shedding.shed(moment);
+    } else if (kind >= EventKind.Plaintext) this.stages.tlsSessions.handle(event, moment);
     else if (kind >= EventKind.Data) {
       traced.active = true;
       sockets.handle(event, traced, moment);

@@ -20,6 +20,7 @@ export const EventKind = {
   UnixPath: 17,
   Plaintext: 18,
   ShortPlaintext: 19,
+  Shed: 20,
 } as const;
 
 export const EventFlag = {
@@ -42,6 +43,7 @@ export const ProbeLimit = {
   Vectors: 1024,
   Datagrams: 64,
   Arguments: 2048,
+  ShedSeconds: 10,
   HiddenPid: 4_194_304,
 } as const;
 

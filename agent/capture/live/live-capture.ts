@@ -71,10 +71,15 @@ export class LiveCapture {
     this.way = way;
     this.probes = probes;
     this.uprobes = new Uprobes(attachment, scope.isWholeHost, recorder, options.onWarning);
-    const processes = new Processes({ probes, uprobes: this.uprobes, plainClients: new Set() }, clock, recorder);
+    const processes = new Processes(
+      { probes, uprobes: this.uprobes, plainClients: new Set() },
+      clock,
+      recorder,
+      scope.selection,
+    );
     const tlsSessions = new TlsSessions(recorder);
     this.tlsSessions = tlsSessions;
-    this.sockets = new Sockets(streams, recorder, tlsSessions);
+    this.sockets = new Sockets(streams, recorder, tlsSessions, scope.selection);
     this.dispatcher = new Dispatcher({ clock, recorder, processes, sockets: this.sockets, tlsSessions });
     probes.watch("ring", () => this.read());
     this.clock.set(quickestReading(probes));
@@ -91,8 +96,8 @@ export class LiveCapture {
     }
   }
 
-  /** Reads what is left, ends every exchange and emits the last batch. */
-  stop(): void {
+  /** Reads what is left, ends every exchange and emits a batch: the last, unless another capture may follow. */
+  stop(last = true): void {
     if (this.stopped) return;
     this.stopped = true;
     clearInterval(this.timer);
@@ -103,7 +108,7 @@ export class LiveCapture {
     const { streams, recorder } = this.options;
     this.tlsSessions.expire(Number.MAX_SAFE_INTEGER);
     streams.closeAll({ ...emptyMoment(), time: this.clock.latest });
-    recorder.flush(this.clock.latest, true);
+    recorder.flush(this.clock.latest, last);
     this.probes.close();
     this.scope.close();
   }

@@ -7,6 +7,7 @@ import { type EventCursor, EventFlag, Policy, ProbeLimit } from "./events.ts";
 import { groupName } from "./group-name.ts";
 import { attempt, readProc, readProcLink } from "./proc.ts";
 import { programName, scriptOf } from "./program-name.ts";
+import type { Selection } from "./selection.ts";
 import { Watch, type WatchTools } from "./watch.ts";
 
 const PROCESS_LIMIT = 32_768;
@@ -22,7 +23,7 @@ export interface TracedProcess {
   isHelper: boolean;
   /** It has used a socket, or descends from a process that had. Until then, what it starts belongs to no request. */
   active: boolean;
-  /** Another Pathloom process: tracing it would trace our own records. */
+  /** An unwanted service, or another Pathloom process, whose traffic is our own records. */
   ignored: boolean;
 }
 
@@ -49,6 +50,7 @@ export class Processes {
     private readonly tools: WatchTools,
     private readonly clock: Clock,
     private readonly recorder: Recorder,
+    private readonly selection: Selection,
   ) {}
 
   get(pid: number): TracedProcess | undefined {
@@ -71,7 +73,7 @@ export class Processes {
     const name = (isHelper ? undefined : group) ?? programName(commandLine, event.command, folder);
     const service = name.slice(0, NAME_LENGTH).replace(/\p{C}/gu, "?");
     const watch = new Watch(this.tools, pid, service);
-    const ignored = isPathloom(commandLine, folder);
+    const ignored = !this.selection.wantsService(service) || isPathloom(commandLine, folder);
     const traced = { identity: { pid, startTime, service }, watch, group, isHelper, active: !!former?.active, ignored };
 
     if (replaced || ignored || known) this.tools.uprobes.release(pid);

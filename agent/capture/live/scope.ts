@@ -11,9 +11,10 @@ import {
 import { join } from "node:path";
 import { Failure } from "../../../proto/failure.ts";
 import { allPids, attempt, namespaceOf, statusNumber, withDescendants } from "./proc.ts";
+import { Selection, type SelectionOptions } from "./selection.ts";
 
 /** A process is traced if it meets every limit given. The agent's own never is. */
-export interface ScopeOptions {
+export interface ScopeOptions extends SelectionOptions {
   /** A file that names a network namespace. */
   netns?: string;
   /** A folder of cgroup v2, with those below it. */
@@ -61,10 +62,12 @@ export class Scope {
   readonly pid: number | undefined;
   readonly netNamespace: number | undefined;
   readonly cgroupDescriptor: number | undefined;
+  readonly selection: Selection;
   private readonly descriptors: number[] = [];
 
   constructor(private readonly options: ScopeOptions) {
     const { netns, cgroup, pid } = options;
+    this.selection = new Selection(options);
     this.pid = pid === undefined ? undefined : statusNumber(pid, "Tgid");
     if (pid !== undefined && this.pid === undefined) {
       throw new Failure(`there is no process ${pid}`, "give the pid of a running process");

@@ -8,6 +8,7 @@ import { errnoName } from "./addon.ts";
 import { addressText } from "./addresses.ts";
 import { type EventCursor, EventFlag, EventKind } from "./events.ts";
 import type { TracedProcess } from "./processes.ts";
+import type { Selection } from "./selection.ts";
 import { startsRecord } from "./tls/records.ts";
 import type { TlsSession } from "./tls/session.ts";
 import type { TlsSessions } from "./tls/sessions.ts";
@@ -72,6 +73,7 @@ export class Sockets {
     private readonly streams: Streams,
     private readonly recorder: Recorder,
     private readonly tlsSessions: TlsSessions,
+    private readonly selection: Selection,
   ) {}
 
   handle(event: EventCursor, user: TracedProcess, moment: Moment): void {
@@ -89,6 +91,12 @@ export class Sockets {
       if (socket.hasData || socket.local === Side.Client) this.close(socket, moment);
       else this.assign(socket, undefined);
     }
+  }
+
+  /** The probes have stopped recording it. If they begin again, it is joined late like any other. */
+  shed(inode: number, moment: Moment): void {
+    const socket = this.byKey.get(inode | 0);
+    if (socket) this.closeUnseen(socket, moment.time);
   }
 
   expire(now: number): void {
@@ -178,7 +186,9 @@ export class Sockets {
     const local = serves ? Side.Server : Side.Client;
     const endpoints = this.endpointsOf(event, local);
     const conversation =
-      endpoints && this.streams.open(endpoints, { fromStart: fromStart || isUdp, rolesKnown: !isUdp, local });
+      endpoints && this.selection.wantsPort(endpoints.serverPort)
+        ? this.streams.open(endpoints, { fromStart: fromStart || isUdp, rolesKnown: !isUdp, local })
+        : undefined;
     if (conversation && flags & EventFlag.Unix) conversation.keySalt = event.clientInode;
 
     const socket = {

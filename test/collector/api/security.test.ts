@@ -63,8 +63,17 @@ async function expectRoutes(port: number, security: Security, expected: number |
 }
 
 const ANSWERED = [200, 200, 200, 404, 404, 404];
-const FOR_AGENTS = ["Send", "Check", "Watch"];
-const FOR_QUESTIONS = ["ListPaths", "ReadPaths", "FindPaths", "GetStatus", "Check", "Watch"];
+const FOR_AGENTS = ["GetCapture", "Send", "Check", "Watch"];
+const FOR_QUESTIONS = [
+  "GetCapture",
+  "SetCapture",
+  "ListPaths",
+  "ReadPaths",
+  "FindPaths",
+  "GetStatus",
+  "Check",
+  "Watch",
+];
 
 describeNeeding("with credentials", [programs("openssl")], () => {
   const made = async () => {

@@ -101,8 +101,8 @@ describeNeeding("live sockets", [ebpf, programs("python3")], () => {
   test("a full ring is counted and marked as a gap, and capture goes on", async () => {
     const host = testHost();
     const recording = await record({ netns: host.path }, async (started) => {
-      // Synchronous, so that nothing reads the ring meanwhile.
-      const [command, ...args] = host.enter(python("sockets.py", "repeat", "flood", "40000"));
+      // Synchronous, so that nothing reads the ring meanwhile. A TCP connection would be shed before it filled.
+      const [command, ...args] = host.enter(python("sockets.py", "repeat", "flood", "40000", "unix"));
       execFileSync(command, args);
       await waitUntil("the drops", () => started.drops?.["ring full"]);
       await host.run(python("sockets.py", "repeat", "later", "1"));

@@ -200,8 +200,8 @@ def older(flag):
     client.recv(1000)
 
 
-def repeat(path, count):
-    ends = pair()
+def repeat(path, count, transport="tcp"):
+    ends = pair(socket.AF_UNIX, "\0repeat") if transport == "unix" else pair()
     for _ in range(int(count)):
         exchange(*ends, path)
 

@@ -1,0 +1,50 @@
+/** The settings of an installed service: flags of `install`, kept in a config file. */
+import { resolve } from "node:path";
+import { Command, Option } from "commander";
+import { parseDocument } from "yaml";
+import { readTextFile } from "../../proto/text-file.ts";
+import { MAX_CONFIG_BYTES } from "../config.ts";
+import { layoutOf, type ServiceRole } from "./layout.ts";
+
+/** A pid means nothing after a reboot, and the unit allows writing only in its state directory. */
+const NOT_OFFERED = ["pid", "db", "spool"];
+const PATHS = ["netns", "cgroup", "rules"];
+
+export async function serviceCommand(role: ServiceRole): Promise<Command> {
+  const program = new Command();
+  (role === "agent" ? await import("../commands/agent.ts") : await import("../commands/collector.ts")).define(program);
+  return program.commands[0];
+}
+
+/** The service's own flags. Each is checked as the service would check it, and kept as it was written. */
+export function offeredOptions(service: Command): Option[] {
+  const offered = service.options.filter((option) => !NOT_OFFERED.includes(option.name()));
+  return offered.map((own) => {
+    const fallback = own.defaultValueDescription ? ` (default: ${own.defaultValueDescription})` : "";
+    const option = new Option(own.flags, own.description + fallback);
+    if (!own.required) return option;
+    return option.argParser((text: string, earlier?: string) => {
+      const parsed = own.parseArg?.<unknown>(text, earlier);
+      if (PATHS.includes(own.name())) return resolve(text);
+      return typeof parsed === "string" ? parsed : text;
+    });
+  });
+}
+
+/** The existing file, comments and all, with the given flags written over it. */
+export function configText(role: ServiceRole, existing: string | undefined, given: Command): string {
+  const { name, state } = layoutOf(role);
+  const fresh = `# The keys are the flags of \`pathloom ${role}\`. After a change: systemctl restart ${name}
+${role === "agent" ? `spool: ${state}/spool` : `db: ${state}/pathloom.db`}
+`;
+  const document = parseDocument(existing ? readTextFile(existing, MAX_CONFIG_BYTES, "--root") : fresh, {
+    schema: "failsafe",
+  });
+  for (const option of given.options) {
+    const value = given.getOptionValue(option.attributeName());
+    if (value !== undefined && !["credentials", "dry-run", "root"].includes(option.name())) {
+      document.set(option.name(), String(value));
+    }
+  }
+  return document.toString({ lineWidth: 0 });
+}
