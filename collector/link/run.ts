@@ -146,7 +146,12 @@ export class Run implements SpanSink {
     for (const [key, arbiter] of this.arbiters) {
       const hold = this.capture ? CAPTURE_HOLD : arbiter.young ? YOUNG_HOLD : HOLD;
       const cutoff = this.ended || crowded ? Number.MAX_VALUE : patient ? now - hold : now;
-      arbiter.round({ now, cutoff, overdue: this.ended || crowded ? Number.MAX_VALUE : now - MAX_OPEN_TIME, decide });
+      arbiter.round({
+        now: this.ended ? Number.MAX_VALUE : now,
+        cutoff,
+        overdue: this.ended || crowded ? Number.MAX_VALUE : now - MAX_OPEN_TIME,
+        decide,
+      });
       if (arbiter.idle && this.arbiters.size > MAX_ARBITERS) this.arbiters.delete(key);
     }
     this.lastRound = now;

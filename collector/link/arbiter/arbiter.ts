@@ -109,7 +109,7 @@ export class Arbiter {
 
     const solved = arenas.map(({ requests, calls }) => {
       const window = new Window(model, requests, calls, round.now);
-      window.pin(audit ? AUDITED_CALLS / arenas.length : 0);
+      window.pin(audit ? AUDITED_CALLS / arenas.length : 0, false);
       if (window.free.length === 0) return { window, teach: undefined };
       window.prepare();
       return { window, teach: this.study(window, FINAL_SWEEPS, round.cutoff, true) };
@@ -131,7 +131,7 @@ export class Arbiter {
       if (sweep % Math.ceil(sweeps / SAMPLES) === 0) lessons.note();
     });
     if (concludes) sampler.conclude();
-    return lessons.review(({ span }) => span.end <= end);
+    return lessons.review(({ span }) => span.end <= end, !concludes);
   }
 
   private isNovel(arenas: readonly Arena[]): boolean {
@@ -165,9 +165,9 @@ export class Arbiter {
         model,
         requests.filter(({ start }) => start <= end),
         calls.slice(0, share),
-        now,
+        end,
       );
-      window.pin(Math.ceil((AUDITED_CALLS * 2) / arenas.length));
+      window.pin(Math.ceil((AUDITED_CALLS * 2) / arenas.length), true);
       window.prepare();
       return { window, end };
     });
@@ -201,6 +201,16 @@ export class Arbiter {
     return call.span.end <= end && this.chanceAfter(call, end) < 0.5;
   }
 
+  /** A call that seems to have no parent waits for the open requests that want it, or that a clue ties it to. */
+  private mayYetBeClaimed(window: Window, call: Member, cutoff: number): boolean {
+    if (this.chanceAfter(call, cutoff) >= WORTH_WAITING) return true;
+    return call.proposals.some(({ span, trust }) => {
+      const named = window.memberOf(span);
+      const request = span.isCall ? (named?.pin ?? named?.owner) : named;
+      return trust >= WORTH_WAITING && request !== undefined && request.span.end > cutoff;
+    });
+  }
+
   private chanceAfter(call: Member, time: number): number {
     return call.claims.reduce((sum, claim) => sum + (claim.request.span.end > time ? claim.probability : 0), 0);
   }
@@ -220,7 +230,7 @@ export class Arbiter {
       const owner = call.pin ?? call.owner;
       const due = owner
         ? ripe[owner.index]
-        : call.span.end <= round.cutoff && this.chanceAfter(call, round.cutoff) < WORTH_WAITING;
+        : call.span.end <= round.cutoff && !this.mayYetBeClaimed(window, call, round.cutoff);
       if (!due && call.span.start > round.overdue) continue;
       this.link(call);
       decided.push(call.span);

@@ -35,6 +35,8 @@ const MAX_DELAYS = 1024;
 /** How many observations the more general habit counts as. */
 const PRIOR_WEIGHT = 3;
 
+const UNSEEN_WEIGHT = 0.5;
+
 /** What requests do next in some situation, and how soon. */
 class Habit {
   readonly steps = new Tally();
@@ -84,7 +86,10 @@ export class Habits {
       progress.last && this.byCalls.get(progress.shape >> 1),
       progress.last && this.byShape.get(shapeKey(progress)),
     ];
-    return habits.reduce((chance, habit) => habit?.steps.share(step, chance, PRIOR_WEIGHT) ?? chance, prior);
+    const chance = habits.reduce((wider, habit) => habit?.steps.share(step, wider, PRIOR_WEIGHT) ?? wider, prior);
+    // The habits have all seen the same requests, so a step that none has seen is not that many times less likely.
+    const seen = (habits[3] ?? habits[1])?.steps.total ?? 0;
+    return Math.max(chance, (prior * UNSEEN_WEIGHT) / (seen + UNSEEN_WEIGHT));
   }
 
   densities(progress: Progress, step: number): Float64Array {

@@ -16,6 +16,9 @@ export class Label {
   readonly hash: number;
   /** How many of its calls the model has learned from. */
   learned = 0;
+  /** Of its calls in windows so far, how many there were, and how many lay on a closed chain. */
+  calls = 0;
+  onChains = 0;
   /** It comes at a steady interval which no kind of request shares. */
   scheduled = false;
   /** Outcome 1: the call had no parent. Over all its calls, and over those that no clue explains. */

@@ -12,10 +12,11 @@ const MAX_FOLLOWERS = 4;
 const FOLLOWED_CALLS = 4;
 /** Steps and states this much less likely than the best are dropped. */
 const NEGLIGIBLE = 1e-4;
+const LEAST_SCANNED = 1e-4;
 /** Timing alone does not make up for a state and a price that are together this far behind. */
 const SCAN_FLOOR = 1e-3;
-/** A call that the reply leads back to is kept though its own step looks unlikely. */
-const HINT_BONUS = 1e4;
+/** This many states are kept besides, for calls that the reply leads back to, however unlikely their own steps. */
+const HINTED_BEAM = 5;
 
 /** A standing as a node of a lattice. */
 class State implements Standing {
@@ -205,15 +206,17 @@ export class LatticeBuilder {
   }
 
   private select(request: Member, complete: number): State[] {
-    for (const state of this.next) {
-      const call = state.call as Member;
-      this.statesOf[call.index] = undefined;
-      state.strongest = state.forward * (call.pin || request.hinted?.includes(call) ? HINT_BONUS : 1);
-    }
     const least = Math.max(this.best, complete * (request.span.openEnded ? 1000 : 0.01)) * NEGLIGIBLE;
-    const level = this.next.filter((state) => state.strongest > least || state.call?.pin);
-    level.sort((a, b) => b.strongest - a.strongest);
-    level.length = Math.min(level.length, this.effort > 0 ? BEAM : this.effort > -EFFORT ? 2 : 1);
+    let room = this.effort > 0 ? BEAM : this.effort > -EFFORT ? 3 : 2;
+    let hintedRoom = HINTED_BEAM;
+    const level = this.next
+      .sort((a, b) => b.forward - a.forward)
+      .filter((state) => {
+        const call = state.call as Member;
+        this.statesOf[call.index] = undefined;
+        if (state.forward > least && room-- > 0) return true;
+        return (call.pin !== undefined || request.hinted?.includes(call) === true) && hintedRoom-- > 0;
+      });
     this.effort += EFFORT_PER_CALL;
     return level;
   }
@@ -233,6 +236,7 @@ export class LatticeBuilder {
       this.tryFollowers(request, state, earlier.call, before);
     }
 
+    if (state.forward < LEAST_SCANNED) return;
     // Calls beside the open ones, and then calls after them.
     const from = state.call?.span.start ?? request.span.start;
     const ready = state.awaited?.span.end ?? from;

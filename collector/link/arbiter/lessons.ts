@@ -19,8 +19,11 @@ export class Lessons {
     }
   }
 
-  /** Works out the proposals' beliefs, and returns what it would teach. Weighing must precede any learning. */
-  review(isOver: (request: Member) => boolean): (model: Model) => void {
+  /**
+   * Works out the proposals' beliefs, and returns what it would teach. Weighing must precede any learning.
+   * When `eager`, open requests teach their calls too: the first requests to end are the ones with fewest.
+   */
+  review(isOver: (request: Member) => boolean, eager: boolean): (model: Model) => void {
     const { steps, window } = this.sampler;
     for (const members of [window.calls, window.requests]) {
       for (const member of members) for (const proposal of member.proposals) proposal.belief = 0;
@@ -33,7 +36,7 @@ export class Lessons {
         steps.weighAll(request, sequence, (from, act) => {
           const { step, delay, held } = steps;
           for (let at = 0; held >> at; at++) if ((held >> at) & 1) act.proposals[at].belief += weight;
-          if (over) taken.push({ from, step, delay, weight });
+          if (over || (eager && act !== request)) taken.push({ from, step, delay, weight });
         });
       }
     }

@@ -6,6 +6,8 @@ import type { Member, Window } from "./window.ts";
 
 /** Where rules have something to say, timing alone weighs no more than this: a quiet service makes any delay look apt. */
 const TIMING_CAP = 8;
+/** A proposal keeps this much of its weight in a step that no request has taken before. */
+const LEAST_ORDER = 0.05;
 /** How far back among a request's calls a proposal is looked for. */
 const MAX_LOOK_BACK = 12;
 /** On a shared address, a request is hardly ever made by the server that it goes to. */
@@ -145,7 +147,7 @@ export class Steps {
       if (made.connection.serverAddress === served.connection.serverAddress) timing *= SELF_CALL;
     }
     const unexplained = call.pin ? 1 : 1 - call.background;
-    return (order / share) * (timing * unexplained + boost * Math.max(1, timing));
+    return (order / share) * timing * unexplained + Math.max(order / share, LEAST_ORDER) * boost * Math.max(1, timing);
   }
 
   weighReply(request: Member, state: Standing): number {
@@ -157,11 +159,12 @@ export class Steps {
     this.held = 0;
     const { chance: order, densities } = state.outlook.prospects[REPLY] ?? this.look(state.outlook, this.replyPrior);
     if (served.oneWay && !served.openEnded) return order;
-    if (served.open || served.openEnded || served.incomplete) {
+    const open = served.end > this.window.now;
+    if (open || served.openEnded || served.incomplete) {
       // Its next step may be yet to come, though less likely the longer it has been idle.
       const idle = Math.max(0, this.window.now - ready);
       const waiting = Math.max(1e-3, 5000 / (5000 + idle));
-      return served.open ? waiting : Math.max(order, waiting);
+      return open ? waiting : Math.max(order, waiting);
     }
     this.since = ready;
     this.delay = served.end - ready;

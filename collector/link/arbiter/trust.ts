@@ -8,11 +8,16 @@ const MAX_CASES_PER_LABEL = 256;
 const PRIOR_WEIGHT = 2;
 const LABEL_PRIOR_WEIGHT = 10;
 const MAX_TRUST = 0.9999;
-/** The clues that need nothing but the clock and the thread, and so speak of every timer's call too. */
-const ALWAYS_PRESENT = [Clue.Turn, Clue.Connect, Clue.Queue, Clue.Sibling].reduce(
-  (mask, clue) => mask | (1 << clue),
-  0,
-);
+function maskOf(...clues: Clue[]): number {
+  return clues.reduce((mask: number, clue) => mask | (1 << clue), 0);
+}
+
+/** The clues that speak of a timer's call as readily as of any other. */
+const INCIDENTAL = maskOf(Clue.Turn, Clue.Connect, Clue.Queue, Clue.Sibling, Clue.Neighbour, Clue.Handover);
+/** Those that do so too while a loop has only one request. */
+const SOLITARY = INCIDENTAL | maskOf(Clue.Serving, Clue.Answered);
+/** Where only incidental clues tie a kind of call to requests, the order of calls has to beat chance by this much. */
+const SUSPICION = 2.5;
 
 /** The clues of one act that agree on a span. */
 export class Proposal {
@@ -58,12 +63,16 @@ export class Trust {
   rate(proposal: Proposal, label: Label): void {
     const prior = priorOf(proposal);
     let general = this.cases.get(proposal.key)?.share(1, prior, PRIOR_WEIGHT) ?? prior;
-    if (!proposal.closed) {
+    const incidental = !proposal.closed && (proposal.clues & ~INCIDENTAL) === 0;
+    const suspect = incidental && label.calls > 0 && label.onChains < label.calls * 0.02;
+    if (suspect) general = Math.min(general, prior);
+    if (!proposal.closed && (proposal.clues & ~SOLITARY) === 0) {
       general *= label.background.share(0, 1, PRIOR_WEIGHT);
-      if (label.scheduled) general *= proposal.clues & ~ALWAYS_PRESENT ? 0.2 : 0.02;
+      if (label.scheduled) general *= incidental ? 0.02 : 0.2;
     }
     const own = label.trust.get(proposal.key);
-    proposal.trust = Math.min(own?.share(1, general, LABEL_PRIOR_WEIGHT) ?? general, MAX_TRUST);
+    const trust = Math.min(own?.share(1, general, LABEL_PRIOR_WEIGHT) ?? general, MAX_TRUST);
+    proposal.trust = suspect ? trust / (trust + (1 - trust) * SUSPICION) : trust;
     proposal.evidence = own?.total ?? 0;
   }
 

@@ -12,7 +12,7 @@ const PIN_EVIDENCE = 50;
 const PROVEN_SHARE = 0.99;
 const PROVEN_REPLIES = 30;
 /** Calls on either side from which the rate of calls is taken. */
-const RATE_NEIGHBOURS = 24;
+const RATE_NEIGHBOURS = 200;
 const NO_PROPOSALS: readonly Proposal[] = [];
 
 /** A request's bid for a call. */
@@ -82,6 +82,7 @@ export class Window {
   readonly calls: Member[];
   /** The calls left to the solver. */
   free: Member[] = [];
+  private readonly provenChains: Clue[] = [];
   private readonly chain: PendingSpan[] = [];
 
   constructor(
@@ -98,8 +99,13 @@ export class Window {
     for (const clue of CHAINING) {
       const proven = requests.length >= PROVEN_REPLIES && closedShare(requests, clue) >= PROVEN_SHARE;
       for (const request of this.requests) this.traceChain(request, clue, proven);
+      if (proven) this.provenChains.push(clue);
     }
-    for (const call of this.calls) this.gatherProposals(call);
+    for (const call of this.calls) {
+      this.gatherProposals(call);
+      call.label.calls++;
+      if (call.closedClues) call.label.onChains++;
+    }
   }
 
   memberOf(span: PendingSpan): Member | undefined {
@@ -107,12 +113,16 @@ export class Window {
     return member?.span === span ? member : undefined;
   }
 
-  /** Pins the calls that need no solver, but for the first `audited`, from which learning goes on. */
-  pin(audited: number): void {
+  /**
+   * Pins the calls that need no solver, but for the first `audited`, from which learning goes on.
+   * Closed chains check themselves, so only a `thorough` audit takes them in.
+   */
+  pin(audited: number, thorough: boolean): void {
     this.free = [];
     for (const call of this.calls) {
       for (const proposal of call.proposals) this.model.trust.rate(proposal, call.label);
-      if (call.index >= audited) this.tryPin(call);
+      if (call.index >= audited || (call.provenClues && !thorough)) this.tryPin(call);
+      if (!call.pin) this.pinForNow(call);
       if (!call.pin) this.free.push(call);
     }
   }
@@ -131,7 +141,7 @@ export class Window {
       const from = Math.max(0, call.index - RATE_NEIGHBOURS);
       const to = Math.min(calls.length - 1, call.index + RATE_NEIGHBOURS);
       // A handful of calls says little: count a quiet tenth of a second with them.
-      const quiet = to - from < RATE_NEIGHBOURS ? 100_000 : 1;
+      const quiet = to - from < 24 ? 100_000 : 1;
       call.rate = (to - from + 1) / (calls[to].span.start - calls[from].span.start + quiet);
     }
     for (const call of this.free) {
@@ -155,9 +165,26 @@ export class Window {
       owner = request;
       best ??= proposal;
     }
-    if (!owner) return;
+    if (owner) this.fasten(call, owner, best);
+  }
+
+  /** The chain of an open request cannot close yet. A proven clue keeps its calls from the solver until it can. */
+  private pinForNow(call: Member): void {
+    for (const clue of this.provenChains) {
+      const bit = 1 << linkOf(call.span, clue);
+      const proposal = call.proposals.find(({ clues }) => clues & bit);
+      const leader = proposal && this.memberOf(proposal.span);
+      const request = leader?.span.isCall ? leader.pin : leader;
+      if (request && request.span.end > this.now && !call.label.scheduled) {
+        this.fasten(call, request, proposal);
+        return;
+      }
+    }
+  }
+
+  private fasten(call: Member, owner: Member, proposal: Proposal | undefined): void {
     call.pin = owner;
-    call.pinProposal = best;
+    call.pinProposal = proposal;
     if (owner.pinned) owner.pinned.push(call);
     else owner.pinned = [call];
   }

@@ -6,11 +6,8 @@ import { closedShare } from "./chain.ts";
 interface Discipline {
   /** After how many waits for readiness a request, and an answer, is acted on. Unset: whenever its turn comes. */
   readonly lags?: readonly [number, number];
-  /**
-   * Which input a reply follows: the oldest of any kind, the oldest answer, the input of its turn, or whichever
-   * recent answer the queue has given to its request.
-   */
-  readonly replies: "oldest" | "answer" | "turn" | "own";
+  /** Which input a reply follows: the oldest of any kind, the oldest answer, or the input of its turn. */
+  readonly replies: "oldest" | "answer" | "turn";
   /** Only requests lead to calls, as in a proxy. */
   readonly forwards?: boolean;
   /** Only calls to this port wait, for a pooled connection; the others are made in their turn. */
@@ -24,19 +21,15 @@ const DISCIPLINES: readonly Discipline[] = [
   { replies: "answer", forwards: true },
   { replies: "turn" },
   ...LAGS.flatMap((request) => LAGS.map((answer): Discipline => ({ lags: [request, answer], replies: "answer" }))),
-  { replies: "own" },
-  { replies: "own", lags: [0, 0] },
 ];
 const MAX_POOLS = 4;
-/** Disciplines are compared on this many events, and a later one must be this much better. */
+/** Disciplines are compared on this many events. */
 const SEARCHED_EVENTS = 4000;
-const MARGIN = 0.01;
 /** How far into the queue an act looks for an input that suits it. */
 const MAX_SCAN = 512;
 /** Any rule leads this share of replies back to their requests. */
 const CHANCE = 0.15;
 const POLLS_MASK = 0xffff;
-const RECENT_POLLS = 2;
 
 interface Event {
   readonly span: PendingSpan;
@@ -55,12 +48,6 @@ function eventsOf(requests: readonly PendingSpan[], calls: readonly PendingSpan[
   return events.sort((a, b) => a.mark.order - b.mark.order);
 }
 
-function requestOf(input: PendingSpan): PendingSpan | undefined {
-  let span: PendingSpan | undefined = input;
-  for (let steps = 0; span?.isCall && steps < MAX_SCAN; steps++) span = span.act?.clues[Clue.Queue];
-  return span;
-}
-
 function takeLatest(waiting: Event[], suits: (input: Event) => boolean): PendingSpan | undefined {
   for (let at = waiting.length - 1; at >= 0 && at >= waiting.length - MAX_SCAN; at--) {
     if (suits(waiting[at])) return waiting.splice(at, 1)[0].span;
@@ -70,10 +57,6 @@ function takeLatest(waiting: Event[], suits: (input: Event) => boolean): Pending
 
 function take(waiting: Event[], act: Event, { lags, replies, forwards, pool }: Discipline): PendingSpan | undefined {
   const isReply = !act.span.isCall;
-  if (isReply && replies === "own") {
-    const recent = ({ mark }: Event): boolean => ((act.mark.polls - mark.polls) & POLLS_MASK) <= RECENT_POLLS;
-    return takeLatest(waiting, (input) => recent(input) && requestOf(input.span) === act.span);
-  }
   if (isReply ? replies === "turn" : pool !== undefined && act.span.connection.serverPort !== pool) {
     const cause = act.span.act?.clues[Clue.Connect] ?? act.span.act?.clues[Clue.Turn];
     return takeLatest(waiting, ({ span }) => span === cause) ?? cause;
@@ -106,10 +89,7 @@ function simulate(events: readonly Event[], discipline: Discipline): void {
 function poolsOf(calls: readonly PendingSpan[]): Discipline[] {
   const ports = [...new Set(calls.map(({ connection }) => connection.serverPort))];
   if (ports.length < 2) return [];
-  return ports.slice(0, MAX_POOLS).flatMap((pool): Discipline[] => [
-    { replies: "turn", pool },
-    { replies: "own", pool },
-  ]);
+  return ports.slice(0, MAX_POOLS).map((pool): Discipline => ({ replies: "turn", pool }));
 }
 
 /** An act belongs with the oldest input not yet acted on. Replies tell which kind of queue a process keeps. */
@@ -134,12 +114,10 @@ export class QueueRule {
     for (const discipline of [this.discipline, ...DISCIPLINES, ...pools]) {
       simulate(events, discipline);
       const share = closedShare(answered, Clue.Queue);
-      // Looking among a request's own answers passes the test by chance more often.
-      const score = discipline.replies === "own" ? share ** 2 - MARGIN : share;
-      if (score <= best) continue;
-      best = score;
+      if (share <= best) continue;
+      best = share;
       this.discipline = discipline;
-      if (best > 1 - MARGIN / 2) return;
+      if (best > 0.995) return;
     }
   }
 }
