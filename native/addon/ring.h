@@ -1,7 +1,7 @@
-// Reads the BPF ring buffer in bulk, and says when the probes ask for that.
+// Reads the BPF ring buffer in bulk, and says when the probes ask for that. libbpf's reader maps the ring twice over,
+// which doubles its share of resident memory, and after each event writes to a cache line that every probe reads.
 #pragma once
 
-#include <bpf/libbpf.h>
 #include <uv.h>
 
 #include <cstdint>
@@ -22,12 +22,10 @@ class Ring {
   static constexpr size_t kLargestEvent = 65536;
 
  private:
-  static int Append(void* self, void* event, size_t size);
-
-  std::unique_ptr<ring_buffer, decltype(&ring_buffer__free)> ring_;
+  size_t size_;
+  std::shared_ptr<uint64_t> consumer_;
+  std::shared_ptr<uint64_t> producer_;  // the data follow, from the next page
   Descriptor wakes_;
   std::function<void()> on_wake_;
   uv_poll_t* poll_ = nullptr;
-  uint8_t* next_ = nullptr;
-  uint8_t* end_ = nullptr;
 };
