@@ -18,6 +18,16 @@ const BURST = 64;
 const REFILL_PER_SWEEP = 10;
 const WARNING_LIMIT = 10;
 const EVERY_PROCESS = -1;
+/** Ten minutes. */
+const SWEEPS_UNUSED = 120;
+
+function keyOf(feature: UprobeFeature, binary: Binary): string {
+  return `${feature} ${binary.identity};`;
+}
+
+function hasEnded(pid: number): boolean {
+  return pid !== EVERY_PROCESS && readProcLink(pid, "exe") === "";
+}
 
 /**
  * Keeps uprobes on the processes that need them. A uprobe traps whoever runs its instruction, so within a scope each
@@ -29,6 +39,8 @@ export class Uprobes {
   private readonly binaries = new Binaries((pid, reason) => {
     this.warn(`process ${pid} is a Go program, but ${reason}: its calls are linked by timing and its TLS is not read`);
   });
+  /** Who runs each file that is probed for every process. Upgrades and new images would otherwise pile up. */
+  private readonly sharedFiles = new Map<string, { users: Set<number>; sweepsUnused: number }>();
   private linkCount = 0;
   private allowance = BURST;
   private warnings = 0;
@@ -56,18 +68,26 @@ export class Uprobes {
     const target = this.wholeHost ? EVERY_PROCESS : pid;
     let watched = false;
     const watch = (binary: Binary): void => {
-      if (this.attach(binary.isGo() ? "Go TLS" : "OpenSSL", binary, target)) watched = true;
+      const feature = binary.isGo() ? "Go TLS" : "OpenSSL";
+      if (!this.attach(feature, binary, target)) return;
+      watched = true;
+      if (!this.wholeHost) return;
+      const key = keyOf(feature, binary);
+      this.sharedFiles.set(key, {
+        users: (this.sharedFiles.get(key)?.users ?? new Set<number>()).add(pid),
+        sweepsUnused: 0,
+      });
     };
     this.binaries.withProgram(pid, watch);
     this.binaries.withTlsLibraries(pid, watch);
     return watched;
   }
 
-  /** Detaches a process's probes: all, or one feature's. */
-  release(pid: number, feature: UprobeFeature | "" = ""): void {
+  /** Detaches a process's probes: all, or those whose key starts so, as with a feature's name. */
+  release(pid: number, prefix = ""): void {
     const groups = this.attached.get(pid);
     for (const [key, links] of groups ?? []) {
-      if (!key.startsWith(feature)) continue;
+      if (!key.startsWith(prefix)) continue;
       this.detach(links);
       groups?.delete(key);
     }
@@ -77,8 +97,12 @@ export class Uprobes {
   /** A process that never used a socket ends without an event. */
   sweep(): void {
     this.allowance = Math.min(BURST, this.allowance + REFILL_PER_SWEEP);
-    for (const pid of this.attached.keys()) {
-      if (pid !== EVERY_PROCESS && readProcLink(pid, "exe") === "") this.release(pid);
+    for (const pid of this.attached.keys()) if (hasEnded(pid)) this.release(pid);
+    for (const [key, file] of this.sharedFiles) {
+      for (const pid of file.users) if (hasEnded(pid)) file.users.delete(pid);
+      if (file.users.size > 0 || ++file.sweepsUnused < SWEEPS_UNUSED) continue;
+      this.release(EVERY_PROCESS, key);
+      this.sharedFiles.delete(key);
     }
   }
 
@@ -93,7 +117,7 @@ export class Uprobes {
   }
 
   private attach(feature: UprobeFeature, binary: Binary, pid: number): boolean {
-    const key = `${feature} ${binary.identity}`;
+    const key = keyOf(feature, binary);
     const groups = this.attached.get(pid) ?? new Map<string, number[]>();
     const existing = groups.get(key);
     if (existing) return existing.length > 0;
@@ -114,8 +138,7 @@ export class Uprobes {
       }
     } catch (error) {
       this.detach(links.splice(0));
-      const hasEnded = pid !== EVERY_PROCESS && readProcLink(pid, "exe") === "";
-      if (!hasEnded)
+      if (!hasEnded(pid))
         this.warn(`the uprobes for ${feature} did not attach (${reasonOf(error)}); capture goes on without`);
     }
     return links.length > 0;
