@@ -26,6 +26,7 @@ interface Opening {
 /** Tells the rules that follow contexts of one run's events, in order. */
 export class ContextEvents {
   private readonly openings = new BoundedMap<number, Opening>(MAX_UNUSED_CONNECTIONS);
+  private readonly checks = new BoundedMap<number, Pick<Opening, "time" | "context" | "work">>(MAX_UNUSED_CONNECTIONS);
 
   connect(context: Context, connection: Connection, time: number, mark: Mark): void {
     this.turnTo(context, context.backlog?.take(connection, undefined, time, mark.polls), mark);
@@ -36,7 +37,13 @@ export class ContextEvents {
     context.answer = undefined;
   }
 
+  /** A pool tests an idle connection as it hands it out, in the context that wants it. */
+  check(context: Context, connection: Connection, time: number): void {
+    this.checks.set(connection.id, { time, context, work: workOf(context) });
+  }
+
   close(connection: number): void {
+    this.checks.delete(connection);
     this.openings.delete(connection);
   }
 
@@ -66,6 +73,11 @@ export class ContextEvents {
     const act = call.act;
     if (!act) return;
     act.mark = mark;
+    const check = this.checks.get(call.connection.id);
+    if (check) {
+      this.checks.delete(call.connection.id);
+      if (check.context !== context || context.cause !== check.work) act.clues[Clue.Connect] = check.work;
+    }
     if (opening) {
       call.begun = opening.time;
       act.clues[Clue.Connect] = opening.work;

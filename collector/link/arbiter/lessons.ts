@@ -56,12 +56,15 @@ export class Lessons {
 /** When `wary`, a call counts as having no parent only if no request could be its parent. */
 export function learnCall(model: Model, call: Member, wary: boolean): void {
   const { label } = call;
-  const background = wary && call.claims.length > 0 && !label.scheduled ? 0 : call.orphanhood;
+  // Where clues tie many calls of a kind to requests, the rest are hardly background calls, however unclear.
+  const vouched = label.explained.share(1, 0, 10) > 0.25;
+  const background = (wary || vouched) && call.claims.length > 0 && !label.scheduled ? 0 : call.orphanhood;
   let explained = 0;
   for (const proposal of call.proposals) {
     model.trust.learn(proposal, label);
     explained = Math.max(explained, proposal.belief);
   }
+  label.explained.add(model.ledger, call.proposals.some(({ trust, belief }) => trust * belief > 0.8) ? 1 : 0, 1);
   label.background.add(model.ledger, 0, 1 - background);
   label.background.add(model.ledger, 1, background);
   label.unexplainedBackground.add(model.ledger, 0, Math.max(0, 1 - background - explained));

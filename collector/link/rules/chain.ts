@@ -8,7 +8,7 @@ export const CHAINING = [Clue.Turn, Clue.Handover, Clue.Queue] as const;
 export function linkOf(span: PendingSpan, clue: Clue): Clue {
   const clues = span.act?.clues;
   if (!clues || clue === Clue.Queue) return clue;
-  if (clue === Clue.Handover && clues[Clue.Handover]) return clue;
+  if (clue === Clue.Handover && clues[Clue.Handover] && !clues[Clue.Connect]) return clue;
   return clues[Clue.Connect] ? Clue.Connect : Clue.Turn;
 }
 
