@@ -7,7 +7,7 @@ import type { Rule } from "../path.ts";
 export const Clue = {
   /** The one request that the context has read and not yet answered. */
   Serving: 0,
-  /** The request that the context went on to answer. */
+  /** The request that the context went on to answer, or the context that it woke or was started by. */
   Answered: 1,
   /** What the context that made this one was working on. */
   Ancestor: 2,

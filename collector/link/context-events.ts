@@ -94,6 +94,7 @@ export class ContextEvents {
     if (context.isGoroutine) act.circumstances |= Circumstance.Goroutine;
     if (!actor.serves && actor.errand) {
       act.mark = undefined;
+      act.handed = "spawn";
       if (!actor.errand.context.multiplexes) remember(actor.errand.context.handed, call);
     }
   }

@@ -45,6 +45,8 @@ export class Act {
   readonly clues: (PendingSpan | undefined)[] = new Array(CLUES.length).fill(undefined);
   circumstances = 0;
   mark: Mark | undefined = undefined;
+  /** How it passed to the context that answered its request, if that was another. */
+  handed: "wake" | "spawn" | undefined = undefined;
 }
 
 const NONE: readonly never[] = [];

@@ -33,6 +33,8 @@ export class Proposal {
   closed = false;
   /** Tells its case from others: the clues, and the act's circumstances. */
   key = 0;
+  /** Its case as it looks, or looked, before the request's end has added to the evidence. */
+  earlyKey = 0;
 
   constructor(readonly span: PendingSpan) {}
 }
@@ -77,13 +79,14 @@ export class Trust {
   }
 
   learn(proposal: Proposal, label: Label): void {
+    // Calls that are decided while the request they name is open are mostly those for which the clue was overruled.
+    if (proposal.key === proposal.earlyKey) return;
     const belief = Math.min(proposal.belief, 1);
-    for (const tally of [
-      tallyOf(this.cases, proposal.key, MAX_CASES),
-      tallyOf(label.trust, proposal.key, MAX_CASES_PER_LABEL),
-    ]) {
-      tally?.add(this.ledger, 0, 1 - belief);
-      tally?.add(this.ledger, 1, belief);
+    for (const key of proposal.earlyKey ? [proposal.key, proposal.earlyKey] : [proposal.key]) {
+      for (const tally of [tallyOf(this.cases, key, MAX_CASES), tallyOf(label.trust, key, MAX_CASES_PER_LABEL)]) {
+        tally?.add(this.ledger, 0, 1 - belief);
+        tally?.add(this.ledger, 1, belief);
+      }
     }
   }
 }

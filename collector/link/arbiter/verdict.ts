@@ -11,7 +11,9 @@ const LEAST_RUNNER_UP = 0.01;
 
 /** The rule behind a proposal. Clues that pass between goroutines go by that name. */
 export function ruleOf(proposal: Proposal, act: PendingSpan): Rule {
-  const { rule } = CLUES[31 - Math.clz32(proposal.clues & -proposal.clues)];
+  const { clues } = proposal;
+  let { rule } = CLUES[31 - Math.clz32(clues & -clues)];
+  if (act.act?.handed && !(clues & (1 << Clue.Serving)) && rule === "thread") rule = act.act.handed;
   const inGoroutine = ((act.act?.circumstances ?? 0) & Circumstance.Goroutine) !== 0;
   return inGoroutine && rule !== "header" && rule !== "token" && rule !== "queue" ? "goroutine" : rule;
 }

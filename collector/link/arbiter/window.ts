@@ -13,6 +13,8 @@ const PROVEN_SHARE = 0.99;
 const PROVEN_REPLIES = 30;
 /** Calls on either side from which the rate of calls is taken. */
 const RATE_NEIGHBOURS = 200;
+/** The clues that only a reply gives. */
+const HINDSIGHT = 1 << Clue.Answered;
 const NO_PROPOSALS: readonly Proposal[] = [];
 
 /** A request's bid for a call. */
@@ -133,7 +135,7 @@ export class Window {
     for (const request of this.requests) this.gatherProposals(request);
     const counts = new Array<number>(this.model.callLabels.all.length * 2).fill(0);
     for (const call of calls) {
-      call.kind = call.label.id * 2 + (call.span.act?.clues[Clue.FirstWoken] ? 1 : 0);
+      call.kind = call.label.id * 2 + (call.span.act?.clues[Clue.FirstWoken] || call.span.act?.handed ? 1 : 0);
       counts[call.kind]++;
     }
     for (const call of calls) {
@@ -237,6 +239,11 @@ export class Window {
       key = key * 3 + (proposal.closed ? 0 : member.closedClues ? 1 : 2);
       key = key * 2 + (clues[Clue.Connect] ? 1 : 0);
       proposal.key = (key << CLUES.length) | proposal.clues;
+      if (!span.isCall || named.isCall) continue;
+      const open = named.end > this.now;
+      const early = proposal.clues & ~(open ? 0 : HINDSIGHT);
+      if (early) proposal.earlyKey = ~(((ofTurn ? circumstances : 0) << CLUES.length) | early);
+      if (open) proposal.key = proposal.earlyKey;
     }
     member.proposals = proposals;
   }

@@ -28,8 +28,10 @@ export function woke(waker: Context, sleeper: Context): void {
   const call = waker.answer;
   if (!call?.act) return;
   const request = ownRequest(sleeper);
-  if (!request) remember(sleeper.handed, call);
-  else if (request.start <= call.start) {
+  if (!request) {
+    remember(sleeper.handed, call);
+    call.act.handed ??= "wake";
+  } else if (request.start <= call.start) {
     call.act.clues[Clue.FirstWoken] ??= request;
     call.act.clues[Clue.LastWoken] = request;
   }
@@ -59,7 +61,7 @@ export const handoverRule: ContextRule = {
     if (clues && context.cause !== context.lastInput) clues[Clue.Handover] ??= context.cause;
     if (context.handed.length === 0) return;
     for (const call of context.handed) {
-      if (call.act && call.start >= request.start) call.act.clues[Clue.FirstWoken] ??= request;
+      if (call.act && call.start >= request.start) call.act.clues[Clue.Answered] ??= request;
     }
     context.handed.length = 0;
   },

@@ -6,7 +6,7 @@ import type { PendingSpan } from "../pending-span.ts";
  * of those that its request handed over together, so it belongs with the call before it.
  */
 export function proposeNeighbours(calls: readonly PendingSpan[]): void {
-  const woken = calls.filter(({ act }) => act?.clues[Clue.FirstWoken]).length;
+  const woken = calls.filter(({ act }) => act?.clues[Clue.FirstWoken] ?? act?.handed === "wake").length;
   if (woken < calls.length * 0.3) return;
   for (let at = 1; at < calls.length; at++) {
     const clues = calls[at].act?.clues;
