@@ -1,8 +1,9 @@
 import { Command } from "commander";
 import { accuracy } from "./accuracy.ts";
+import { soak } from "./soak.ts";
 import { timing } from "./timing.ts";
 
-const BENCHMARKS = [accuracy, timing];
+const BENCHMARKS = [accuracy, soak, timing];
 
 const program = new Command("scripts/bench").description("Measures Pathloom, and prints Markdown tables.");
 for (const benchmark of BENCHMARKS) program.addCommand(benchmark);

@@ -21,7 +21,8 @@ export interface Outcome {
   stderr: string;
 }
 
-const LIFETIME_MS = 15 * 60_000;
+/** Tests have a limit. A benchmark sets its own length, and its children end with it. */
+const LIFETIME_MS = process.env.VITEST ? 15 * 60_000 : 2 ** 31 - 1;
 const STOP_GRACE_MS = 120_000;
 const MAX_OUTPUT_CHARACTERS = 400_000_000;
 
