@@ -21,6 +21,8 @@ export const RecordKind = {
   Exit: 9,
   /** Records were lost during the `lead` microseconds up to `time`: in this process, or in any if it has none. */
   Gap: 10,
+  /** The context tested an idle connection with a read, as a pool does before it hands one out. */
+  Check: 11,
 } as const;
 export type RecordKind = (typeof RecordKind)[keyof typeof RecordKind];
 
@@ -104,7 +106,7 @@ export interface Columns {
   polls: number[];
   /** Request, Part, Reply: the exchange's number, unique within the run. Spawn, Wake: who was started or woken. */
   subject: number[];
-  /** Request, Connect, Accept, Close: 1 + the index into `connections`. */
+  /** Request, Connect, Accept, Close, Check: 1 + the index into `connections`. */
   connection: number[];
   /** Request: 1 + the index into `operations`. */
   operation: number[];

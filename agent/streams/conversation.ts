@@ -61,6 +61,12 @@ export class Conversation {
     this.lastTime = moment.time;
   }
 
+  /** This host's process read and found nothing. */
+  checked(moment: Moment): void {
+    if (!this.closed && this.ledger.empty)
+      this.shared.recorder.connection(RecordKind.Check, moment, this.ledger.connection);
+  }
+
   /**
    * One side's next `length` bytes, of which the first are `bytes[start, end)` and the rest were left uncopied.
    * `sequence` numbers the first, and a jump in it is a loss. In UDP, one call is one datagram.

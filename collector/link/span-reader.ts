@@ -149,6 +149,10 @@ export class SpanReader {
         if (columns.connection[row] === 0) break;
         this.events.connect(this.contextOf(row, actor), connections[columns.connection[row] - 1], time, this.mark(row));
         break;
+      case RecordKind.Check:
+        if (columns.connection[row] === 0) break;
+        this.events.check(this.contextOf(row, actor), connections[columns.connection[row] - 1], time);
+        break;
       case RecordKind.Close:
         if (columns.connection[row] > 0) this.events.close(connections[columns.connection[row] - 1].id);
         break;

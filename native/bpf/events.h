@@ -24,6 +24,7 @@ enum event_kind {
   EVENT_PLAINTEXT = 18,
   EVENT_SHORT_PLAINTEXT = 19,  // the last write took only `length` of its bytes
   EVENT_SHED = 20,             // the connection goes unrecorded for a while
+  EVENT_EMPTY_READ = 21,
 };
 
 enum event_flag {

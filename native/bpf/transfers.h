@@ -175,7 +175,20 @@ static __always_inline int exit_send(struct pt_regs *registers, u32 call, long r
   return record_transfer((u64)registers, SYSCALL_ARGUMENT_0(registers), call, result, thread->written);
 }
 
+// A pool tests an idle connection with a read as it hands it out. Event loops, which read until nothing is left, are
+// told apart by their polling.
+__noinline int record_empty_read(u64 saved_registers) {
+  struct pt_regs *registers = (void *)saved_registers;
+  struct thread *thread = known_thread();
+  if (!thread || thread->polls || thread->policy || !in_scope()) return 0;
+  struct endpoint endpoint;
+  if (!find_endpoint(SYSCALL_ARGUMENT_0(registers), &endpoint) || endpoint.flags) return 0;
+  struct draft *draft = draft_event(&endpoint, thread, EVENT_EMPTY_READ, 0);
+  return draft && !(draft->socket.event.flags & FLAG_SERVER) ? emit_draft(draft) : 0;
+}
+
 static __always_inline int exit_receive(struct pt_regs *registers, u32 call, long result) {
+  if (result == -EAGAIN) return record_empty_read((u64)registers);
   if (result == -ECONNRESET) result = 0;
   if (result < 0 || !in_scope()) return 0;
   u32 flags = transfer_flags(registers, LAYOUT_OF(call));

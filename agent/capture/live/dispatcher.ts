@@ -49,6 +49,8 @@ export class Dispatcher {
     if (kind === EventKind.Shed) {
       sockets.shed(event.subject, moment);
       this.shedding.shed(moment);
+    } else if (kind === EventKind.EmptyRead) {
+      if (!traced.watch.isGo) sockets.check(event, moment);
     } else if (kind >= EventKind.Plaintext) this.stages.tlsSessions.handle(event, moment);
     else if (kind >= EventKind.Data) {
       traced.active = true;

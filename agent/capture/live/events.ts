@@ -21,6 +21,7 @@ export const EventKind = {
   Plaintext: 18,
   ShortPlaintext: 19,
   Shed: 20,
+  EmptyRead: 21,
 } as const;
 
 export const EventFlag = {

@@ -99,6 +99,10 @@ export class Sockets {
     if (socket) this.closeUnseen(socket, moment.time);
   }
 
+  check(event: EventCursor, moment: Moment): void {
+    this.find(event)?.conversation?.checked(moment);
+  }
+
   expire(now: number): void {
     for (const socket of this.lingering) if (now - socket.lastTime > LINGER) this.closeUnseen(socket, now);
   }

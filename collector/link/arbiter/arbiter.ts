@@ -74,7 +74,7 @@ export class Arbiter {
     if (!arena.arbiter) this.arenas.add(arena);
     arena.arbiter = this;
     (span.isCall ? arena.calls : arena.requests).push(span);
-    (span.isCall ? this.model.callLabels : this.model.requestLabels).of(span).beat(span);
+    (span.isCall ? this.model.callLabels : this.model.requestLabels).of(span).rhythm.note(span);
   }
 
   round(round: Round): void {
@@ -101,10 +101,10 @@ export class Arbiter {
 
   private arbitrate(arenas: readonly Arena[], round: Round): void {
     const { model } = this;
-    markScheduled(model.callLabels, model.requestLabels);
     const audit = this.rounds++ % AUDIT_INTERVAL === 0;
     const training = this.isNovel(arenas);
     for (const arena of arenas) this.propose(arena, audit || training);
+    markScheduled(model.callLabels, model.requestLabels, arenas);
     if (training) this.train(arenas, round.now);
 
     const solved = arenas.map(({ requests, calls }) => {

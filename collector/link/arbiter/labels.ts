@@ -1,15 +1,16 @@
 import { hashPair } from "../../../proto/hash.ts";
 import type { Operation } from "../../../proto/records.ts";
-import { BoundedMap } from "../bounded-map.ts";
 import type { PendingSpan } from "../pending-span.ts";
+import { firstFrom } from "../sorted.ts";
+import { Rhythm } from "./rhythm.ts";
 import { Tally } from "./tally.ts";
 
 /** Further kinds of request, or of call, share the last label. */
 const MAX_LABELS = 128;
 const MAX_ENTRIES = 4096;
-const MAX_RHYTHMS = 256;
-/** Faster than this, a steady rate is load and not a timer. */
-const SHORTEST_PERIOD = 5000;
+/** A steady call is no timer's if this share of its kind is made in, or just after, requests of the same period. */
+const PACED_SHARE = 0.8;
+const JUST_AFTER = 500;
 
 /** A kind of request or call: an operation on a port. */
 export class Label {
@@ -19,7 +20,10 @@ export class Label {
   /** Of its calls in windows so far, how many there were, and how many lay on a closed chain. */
   calls = 0;
   onChains = 0;
-  /** It comes at a steady interval which no kind of request shares. */
+  readonly rhythm = new Rhythm();
+  /** Of its latest steady calls, the share that went with a request of the same period. */
+  paced = 1;
+  /** It comes at a steady interval, and no kind of request sets the pace. */
   scheduled = false;
   /** Outcome 1: the call had no parent. Over all its calls, and over those that no clue explains. */
   readonly background = new Tally();
@@ -28,33 +32,8 @@ export class Label {
   readonly explained = new Tally();
   readonly trust = new Map<number, Tally>();
 
-  private steadiness = 0;
-  private lastPeriod = 0;
-  private readonly rhythms = new BoundedMap<string, { time: number; period: number }>(MAX_RHYTHMS);
-
   constructor(readonly id: number) {
     this.hash = hashPair(id, 1) >> 2;
-  }
-
-  /** The interval at which it comes, or 0 if it keeps none. */
-  get period(): number {
-    return this.steadiness > 0.45 ? this.lastPeriod : 0;
-  }
-
-  beat(span: PendingSpan): void {
-    const rhythm = this.rhythms.get(span.connection.serverAddress);
-    if (!rhythm) {
-      this.rhythms.set(span.connection.serverAddress, { time: span.start, period: 0 });
-      return;
-    }
-    const period = span.start - rhythm.time;
-    if (rhythm.period > 0) {
-      const steady = period >= SHORTEST_PERIOD && Math.abs(period - rhythm.period) < 0.2 * period;
-      this.steadiness += ((steady ? 1 : 0) - this.steadiness) * 0.15;
-    }
-    rhythm.time = span.start;
-    rhythm.period = period;
-    this.lastPeriod = period;
   }
 }
 
@@ -77,10 +56,26 @@ export class Labels {
   }
 }
 
+/** A process's undecided spans, by start. */
+interface Spans {
+  readonly requests: readonly PendingSpan[];
+  readonly calls: readonly PendingSpan[];
+}
+
 /** Tells timers from calls that merely follow a steady load. */
-export function markScheduled(calls: Labels, requests: Labels): void {
-  for (const label of calls.all) {
-    const period = label.period;
-    label.scheduled = period > 0 && !requests.all.some((request) => Math.abs(request.period - period) < 0.3 * period);
+export function markScheduled(callLabels: Labels, requestLabels: Labels, processes: readonly Spans[]): void {
+  for (const label of callLabels.all) {
+    const { period } = label.rhythm;
+    const pacers = requestLabels.all.filter(({ rhythm }) => Math.abs(rhythm.period - period) < 0.3 * period);
+    for (const { requests, calls } of pacers.length > 0 ? processes : []) {
+      const pacing = requests.filter((request) => pacers.includes(requestLabels.of(request)));
+      for (const call of calls) {
+        if (callLabels.of(call) !== label) continue;
+        const latest = pacing[firstFrom(pacing, call.start + 1, ({ start }) => start) - 1];
+        const within = latest !== undefined && (latest.openEnded || call.start <= latest.end + JUST_AFTER);
+        label.paced += (Number(within) - label.paced) * 0.1;
+      }
+    }
+    label.scheduled = period > 0 && (pacers.length === 0 || label.paced < PACED_SHARE);
   }
 }

@@ -14,8 +14,8 @@ function maskOf(...clues: Clue[]): number {
 
 /** The clues that speak of a timer's call as readily as of any other. */
 const INCIDENTAL = maskOf(Clue.Turn, Clue.Connect, Clue.Queue, Clue.Sibling, Clue.Neighbour, Clue.Handover);
-/** Those that do so too while a loop has only one request. */
-const SOLITARY = INCIDENTAL | maskOf(Clue.Serving, Clue.Answered);
+/** Those that do so too while a loop has only one request, when even a constant looks rare. */
+const SOLITARY = INCIDENTAL | maskOf(Clue.Serving, Clue.Answered, Clue.Token);
 /** Where only incidental clues tie a kind of call to requests, the order of calls has to beat chance by this much. */
 const SUSPICION = 2.5;
 
