@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { type Command, Option } from "commander";
 import { parseSwitch } from "../collector/api/units.ts";
 import { Misuse, relayed } from "../proto/misuse.ts";
+import type { ConfigEntry } from "./config.ts";
 
 const DEFAULT_CONFIG = "/etc/pathloom/config.yaml";
 const SOURCES = [undefined, "default", "config", "env", "cli"];
@@ -10,7 +11,7 @@ const SOURCES = [undefined, "default", "config", "env", "cli"];
 type Parse = (text: string) => unknown;
 const settingParsers = new WeakMap<Option, Parse>();
 
-function parseFrom(source: string, parse: Parse, text: string): unknown {
+export function parseFrom(source: string, parse: Parse, text: string): unknown {
   try {
     return parse(text);
   } catch (error) {
@@ -63,6 +64,13 @@ function settingNames(command: Command): string[] {
 }
 
 /** One file serves every command, so its keys are checked against the whole program. */
+export async function readSettings(
+  file: string,
+  wholeProgram: () => Promise<Command>,
+): Promise<Map<string, ConfigEntry>> {
+  return (await import("./config.ts")).readConfig(file, settingNames(await wholeProgram()));
+}
+
 export async function applySettings(command: Command, wholeProgram: () => Promise<Command>): Promise<void> {
   const file: string | undefined =
     command.optsWithGlobals().config ??
@@ -76,7 +84,7 @@ export async function applyConfigFile(
   wholeProgram: () => Promise<Command>,
   environment: NodeJS.ProcessEnv = {},
 ): Promise<void> {
-  const config = file ? (await import("./config.ts")).readConfig(file, settingNames(await wholeProgram())) : undefined;
+  const config = file ? await readSettings(file, wholeProgram) : undefined;
   for (const option of command.options) {
     const parse = settingParsers.get(option);
     const key = option.attributeName();

@@ -44,7 +44,8 @@ function readFile(file: string, secret: boolean): string | undefined {
   }
   try {
     const stats = fstatSync(descriptor);
-    if (!stats.isFile() || stats.size > MAX_FILE_BYTES) throw new Failure(`${file} is not a small file`, "replace it");
+    if (!stats.isFile() || stats.size > MAX_FILE_BYTES)
+      throw new Failure(`${file} is not a file of at most 1 MiB`, "replace it");
     if (secret && stats.mode & 0o006) throw new Failure(`${file} is open to every user`, `run chmod 600 ${file}`);
     return readFileSync(descriptor, "utf8").trim();
   } finally {

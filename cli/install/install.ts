@@ -10,12 +10,12 @@ import { CREDENTIAL_FILES, type Credentials, loadCredentials } from "../../proto
 import { Failure } from "../../proto/failure.ts";
 import { Misuse } from "../../proto/misuse.ts";
 import { createProgram } from "../program.ts";
-import { applyConfigFile } from "../settings.ts";
+import { applyConfigFile, readSettings } from "../settings.ts";
 import { say } from "../terminal.ts";
 import { layoutOf, type ServiceRole } from "./layout.ts";
 import { Machine, PRIVATE, PUBLIC } from "./machine.ts";
 import { runningProgram, weakSpot } from "./program-files.ts";
-import { configText } from "./service-settings.ts";
+import { adoptConfig, configText } from "./service-settings.ts";
 import { unitText } from "./units.ts";
 
 /** Refuses what the service would refuse, before anything is written. */
@@ -54,6 +54,8 @@ function start(machine: Machine, unit: string): void {
 /** `service` is the command that the unit will run, and `given` the one that the user typed. */
 export async function install(role: ServiceRole, service: Command, given: Command): Promise<void> {
   const layout = layoutOf(role);
+  const { config } = given.optsWithGlobals();
+  if (config) adoptConfig(await readSettings(config, createProgram), service, given);
   const options = given.opts();
   const machine = new Machine(options);
   const existing = (path: string): string | undefined => (machine.has(path) ? machine.locate(path) : undefined);

@@ -2,8 +2,11 @@
 import { resolve } from "node:path";
 import { Command, Option } from "commander";
 import { parseDocument } from "yaml";
+import { parseSwitch } from "../../collector/api/units.ts";
+import { Misuse } from "../../proto/misuse.ts";
 import { readTextFile } from "../../proto/text-file.ts";
-import { MAX_CONFIG_BYTES } from "../config.ts";
+import { type ConfigEntry, MAX_CONFIG_BYTES } from "../config.ts";
+import { isSet, parseFrom } from "../settings.ts";
 import { layoutOf, type ServiceRole } from "./layout.ts";
 
 /** A pid means nothing after a reboot, and the unit allows writing only in its state directory. */
@@ -29,6 +32,18 @@ export function offeredOptions(service: Command): Option[] {
       return typeof parsed === "string" ? parsed : text;
     });
   });
+}
+
+/** Takes the service's settings from a file as if they had been given as flags. Real flags come first. */
+export function adoptConfig(config: Map<string, ConfigEntry>, service: Command, given: Command): void {
+  for (const own of service.options) {
+    const entry = config.get(own.name());
+    if (!entry || isSet(given, own.attributeName())) continue;
+    const option = given.options.find(({ long }) => long === own.long);
+    if (!option) throw new Misuse(`${entry.place} cannot be set for a service`, "remove the key");
+    const parse = (text: string): unknown => (option.parseArg ?? parseSwitch)(text, undefined);
+    given.setOptionValue(option.attributeName(), parseFrom(entry.place, parse, entry.text));
+  }
 }
 
 /** The existing file, comments and all, with the given flags written over it. */

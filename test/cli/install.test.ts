@@ -39,6 +39,15 @@ test("installing again changes only what is given, and keeps edits and secrets",
   expect(read(root, CONFIG) + read(root, UNIT)).not.toContain(TOKEN);
 });
 
+test("settings come from --config too, and one that a service cannot have is refused", async () => {
+  const [root, file] = [testFolder(), join(testFolder(), "mine.yaml")];
+  writeFileSync(file, "collector: a:1\nhost: file\ncgroup: /shop\nhide-targets: yes\nmax-age: 1d\n");
+  await installAgent(root, ["--config", file, "--host", "flag"]);
+  expect(read(root, CONFIG)).toMatch(/\ncollector: a:1\ncgroup: \/shop\nhost: flag\nhide-targets: true\n$/);
+  appendFileSync(file, "pid: 7\n");
+  await expect(installAgent(root, ["--config", file])).rejects.toThrow(/mine\.yaml:6: pid cannot be set/);
+});
+
 test.each([
   [["agent"], 2, /no collector/],
   [["agent", "--collector", "a:1", "--include-port", "http"], 2, /--include-port: "http" is not a port/],
