@@ -3,7 +3,7 @@ import type { Path, Span } from "../path.ts";
 import { pathId } from "../path-id.ts";
 import { type Attributes, attributesOf, failed, type Value } from "./otlp-attributes.ts";
 
-const SPAN_KINDS = { request: 2, call: 3 } as const;
+const SpanKind = { Server: 2, Client: 3, Producer: 4, Consumer: 5 } as const;
 const STATUS_ERROR = 2;
 const NO_ID = /^0*$/;
 
@@ -21,6 +21,13 @@ function keyValues(attributes: Attributes): object[] {
     if (value !== undefined) list.push({ key, value: anyValue(key, value) });
   }
   return list;
+}
+
+/** A database that pushes a message is nobody's client, and its subscriber no server. */
+function kindOf({ kind, operation: { attributes } }: Span): number {
+  const pushed = "db.system.name" in attributes && attributes["messaging.operation.type"] === "process";
+  if (kind === "call") return pushed ? SpanKind.Producer : SpanKind.Client;
+  return pushed ? SpanKind.Consumer : SpanKind.Server;
 }
 
 function nanoseconds(time: number): string {
@@ -63,7 +70,7 @@ export function otlpRequest({ id, spans }: Path, version: string): object {
       spanId: ids[index],
       parentSpanId: ids[span.parent],
       name: span.operation.name,
-      kind: SPAN_KINDS[span.kind],
+      kind: kindOf(span),
       startTimeUnixNano: nanoseconds(span.start),
       endTimeUnixNano: nanoseconds(span.end),
       attributes: keyValues(attributesOf(span)),

@@ -27,6 +27,11 @@ export interface Action {
   readonly type?: "send" | "receive" | "process" | "settle";
 }
 
+/** Of a message that a database pushes to a subscriber. */
+export function pushAttributes(system: string): Record<string, string> {
+  return { "messaging.system": system, "messaging.operation.type": "process" };
+}
+
 const SYSTEMS = { kafka: "kafka", amqp: "rabbitmq", mqtt: "mqtt" } as const;
 /** Names that RabbitMQ makes up, which need not look like ids. */
 const GENERATED = /(amq\.gen-|amq\.rabbitmq\.reply-to\.).*/s;

@@ -24,6 +24,9 @@ const REQUEST_LIMIT = 1024;
 const OPCODES = new Set<number>(Object.values(Opcode));
 /** The header, and as much of the body as shows whether it belongs to that header. */
 const JUDGED_LENGTH = 25;
+/** The handshake, as a connection's first command. Later it is a monitor's poll. */
+const GREETING = /^(?:hello|is[Mm]aster)$/;
+const LOGIN = /^(?:saslStart|saslContinue|authenticate|getnonce)$/;
 
 const fold = (name: string): string => foldIds(Buffer.from(name, "latin1"), 0, name.length, undefined, name);
 
@@ -50,7 +53,10 @@ function senderAt(bytes: Buffer, at: number): Recognition {
 class MongodbDecoder implements Decoder {
   private readonly requests = new RecentMap<number, Exchange>(REQUEST_LIMIT);
 
-  constructor(private readonly exchanges: Exchanges) {}
+  constructor(
+    private readonly exchanges: Exchanges,
+    private greeted: boolean,
+  ) {}
 
   frame(input: Input): number {
     const { side, bytes, start } = input;
@@ -86,7 +92,15 @@ class MongodbDecoder implements Decoder {
     if (collection) attributes["db.collection.name"] = folded;
     if (database) attributes["db.namespace"] = fold(database);
     const operation = this.exchanges.operation(NAME, collection ? `${name} ${folded}` : name, attributes);
-    const exchange = this.exchanges.begin({ operation, target: collection, oneWay, tokens });
+    const setup = LOGIN.test(name) || (!this.greeted && GREETING.test(name));
+    this.greeted = true;
+    const exchange = this.exchanges.begin({
+      operation,
+      target: collection,
+      setup,
+      oneWay,
+      tokens,
+    });
     if (oneWay) this.exchanges.finish(exchange, {});
     else this.requests.set(id, exchange);
   }
@@ -100,5 +114,5 @@ export const mongodb: Protocol = {
     const possible = end - start < 4 || (bytes[start + 3] < 3 && (end - start < HEADER || isHeader(bytes, start)));
     return possible && !cut ? "more" : "no";
   },
-  open: (exchanges) => new MongodbDecoder(exchanges),
+  open: (exchanges, _transport, late) => new MongodbDecoder(exchanges, late),
 };

@@ -1,4 +1,5 @@
 import type { Token } from "../../../proto/records.ts";
+import { pushAttributes } from "../messaging/messages.ts";
 import { type Awaited, OrderedDecoder } from "../ordered-decoder.ts";
 import { type Input, LOST, MORE, type Protocol, Side } from "../protocol.ts";
 import { RecentMap } from "../recent-map.ts";
@@ -35,7 +36,7 @@ const CANCEL = command(NAME, "CANCEL");
 const ENCRYPTION = command(NAME, "NEGOTIATE ENCRYPTION");
 const UNSEEN_STATEMENT = command(NAME, "EXECUTE");
 const FUNCTION_CALL = command(NAME, "FUNCTION CALL");
-const NOTIFICATION = command(NAME, "NOTIFICATION");
+const NOTIFICATION = command(NAME, "NOTIFICATION", pushAttributes(NAME));
 const SYNC = command(NAME, "SYNC");
 
 interface Request extends Awaited {

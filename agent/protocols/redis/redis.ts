@@ -1,6 +1,7 @@
 import { hashPair, hashToken } from "../../../proto/hash.ts";
 import type { Token } from "../../../proto/records.ts";
 import { keySummary } from "../key-summary.ts";
+import { pushAttributes } from "../messaging/messages.ts";
 import { type Awaited, OrderedDecoder } from "../ordered-decoder.ts";
 import { type Exchange, type Input, LOST, MORE, type Protocol, Side } from "../protocol.ts";
 import { lineEnd, WAIT } from "../view.ts";
@@ -25,6 +26,7 @@ const PAYLOAD_VIEW = 1024;
 const DELIVERY_WINDOW = 60_000;
 const SUBSCRIPTION = /^[PS]?(?:UN)?SUBSCRIBE$/;
 const ERROR_VIEW = 24;
+const PUSHED = pushAttributes(NAME);
 
 interface Request extends Awaited {
   readonly command: string;
@@ -126,6 +128,7 @@ class RedisDecoder extends OrderedDecoder<Request> {
     const command = commandOf(words);
     const summary = keySummary(this.exchanges, NAME, command, keyOf(command, words));
     if ((command === "PUBLISH" || command === "SPUBLISH") && words.length === 3) summary.tokens = deliveryToken(head);
+    summary.setup = command === "AUTH" || command === "HELLO";
     summary.oneWay = !this.expectsReply(command, words);
     this.inUnknownReply = false;
     const exchange = this.begin(summary);
@@ -187,7 +190,7 @@ class RedisDecoder extends OrderedDecoder<Request> {
   }
 
   private delivery(head: Head, channel: number): Exchange {
-    const summary = keySummary(this.exchanges, NAME, "MESSAGE", head.words[channel]);
+    const summary = keySummary(this.exchanges, NAME, "MESSAGE", head.words[channel], PUSHED);
     summary.oneWay = true;
     summary.tokens = head.words.length === channel + 2 ? deliveryToken(head) : [];
     return this.exchanges.begin(summary);

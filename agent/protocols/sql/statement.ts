@@ -130,8 +130,8 @@ export function readStatement(sql: Buffer, whole: boolean, dialect: Dialect, tok
 }
 
 /** Stands for a command of the protocol that has no SQL, or whose SQL was not seen. */
-export function command(system: string, name: string): Statement {
-  return { name, table: "", attributes: { "db.system.name": system, "db.operation.name": name } };
+export function command(system: string, name: string, more?: Record<string, string>): Statement {
+  return { name, table: "", attributes: { "db.system.name": system, "db.operation.name": name, ...more } };
 }
 
 /** The round trip that prepares a statement without running it. */

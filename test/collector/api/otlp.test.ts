@@ -51,6 +51,15 @@ test("a 404 is an error of the call and not of the request", () => {
   expect(attributesOf({ status: "500", error: true })["error.type"]).toBe("500");
 });
 
+test("what a database pushes goes from a producer to a consumer", () => {
+  const pushed = operation("MESSAGE news", "redis", {
+    "db.system.name": "redis",
+    "messaging.operation.type": "process",
+  });
+  expect(rawSpan({ operation: pushed, kind: "call" }).kind).toBe(4);
+  expect(rawSpan({ operation: pushed, kind: "request" }).kind).toBe(5);
+});
+
 test.each<[Partial<Span>, object]>([
   [
     { kind: "call", serverAddress: "::1" },

@@ -13,7 +13,10 @@ describe("MongoDB", () => {
       "modern",
       ["find orders", "insert orders -> 11000 [error]", "getMore {id} -> 13 [error]", "delete orders [oneWay]", "eval"],
     ],
-    ["legacy", ["isMaster", "insert orders [oneWay]", "find orders -> 17287 [error]", "getMore orders -> 43 [error]"]],
+    [
+      "legacy",
+      ["isMaster [setup]", "insert orders [oneWay]", "find orders -> 17287 [error]", "getMore orders -> 43 [error]"],
+    ],
     ["compressed", ["find orders -> 13 [error]", "UNKNOWN"]],
   ] as const)("reads %s messages", (sample, expected) => {
     expect(outline(converse(samples[sample]))).toEqual(expected);
@@ -29,6 +32,14 @@ describe("MongoDB", () => {
       },
       { tokens: [{ hash: hashText("81723") }], end: 3000 },
     ]);
+  });
+
+  it("takes the first hello and the login for setup, and a later hello for a poll", () => {
+    const steps = ["hello", "saslStart", "hello"].flatMap((name, id) => [
+      ask(id + 1, { [name]: 1 }),
+      answer(id + 1, { ok: 1 }),
+    ]);
+    expect(outline(converse(steps))).toEqual(["hello [setup]", "saslStart [setup]", "hello"]);
   });
 
   it("needs only the head of a large message", () => {

@@ -17,7 +17,7 @@ describe("Redis", () => {
     [
       "pipeline",
       [
-        "AUTH",
+        "AUTH [setup]",
         "SET user:{id}:cart",
         "GET missing",
         "LPOP a -> WRONGTYPE [error]",
@@ -31,7 +31,10 @@ describe("Redis", () => {
     ],
     ["inline", ["PING", "SET a", "GET a"]],
     ["transaction", ["MULTI", "INCR a", "EXEC -> ERR [error]"]],
-    ["resp3", ["HELLO", "GET a", "SUBSCRIBE news", "GET b -> SYNTAX [error]", "MESSAGE news [oneWay] [pushed]"]],
+    [
+      "resp3",
+      ["HELLO [setup]", "GET a", "SUBSCRIBE news", "GET b -> SYNTAX [error]", "MESSAGE news [oneWay] [pushed]"],
+    ],
     ["subscriber", ["SUBSCRIBE news", "MESSAGE news [oneWay] [pushed]", "UNSUBSCRIBE", "GET a -> MOVED [error]"]],
     [
       "silenced",
