@@ -10,6 +10,10 @@ import type { PathStore } from "../store/path-store.ts";
 
 /** How far from a late piece's own times its stored relatives are looked for, beyond the clocks' differences. */
 const SLACK = 750_000;
+/** A stored parent is looked for this close to its known start. */
+const ANCHOR_SLACK = 1000;
+/** Live rounds that arrive closer together are stored in one go. */
+const WRITE_EVERY = 100_000;
 
 type Range = [from: number, to: number];
 
@@ -27,12 +31,14 @@ function pathOf(spans: Span[]): Path {
   return { id: pathId(spans[0]), spans };
 }
 
-/** Links batches and stores the paths, mending stored ones where records come late or a second time. */
+/**
+ * Links batches and stores the paths, mending stored ones where records come late or a second time. If the store throws,
+ * the paths in hand are lost: link the journal again from `resumePosition`, with a new writer.
+ */
 export class PathWriter {
   private readonly linker: Linker;
-  /** Taken from the linker and not yet stored, because the store failed. */
-  private unstored: Piece[] = [];
   private position = 0;
+  private writtenAt = 0;
 
   constructor(
     private readonly store: PathStore,
@@ -43,14 +49,13 @@ export class PathWriter {
 
   add(batch: Batch, arrival: Arrival): void {
     this.position ||= arrival.position;
-    // A capture's round is rare and large. Live rounds of many hosts are gathered by `advance`, or by the arrivals' times.
-    const due = this.linker.add(batch, arrival);
-    if (!due || (!batch.capture && !batch.last && Math.abs(arrival.receivedAt - this.writtenAt) < 100_000)) return;
+    if (!this.linker.add(batch, arrival)) return;
+    // A capture's round is rare and large.
+    const urgent = batch.capture || batch.last;
+    if (!urgent && Math.abs(arrival.receivedAt - this.writtenAt) < WRITE_EVERY) return;
     this.writtenAt = arrival.receivedAt;
     this.write();
   }
-
-  private writtenAt = 0;
 
   advance(now: number): void {
     this.linker.advance(now);
@@ -72,17 +77,14 @@ export class PathWriter {
   }
 
   private write(): void {
-    const pieces = this.unstored.concat(this.linker.take());
-    this.unstored = pieces;
+    const pieces = this.linker.take();
     const loose = pieces.filter(({ late, anchored }) => late || anchored);
     const fresh = pieces.filter(({ late, anchored }) => !late && !anchored).map(({ spans }) => pathOf(spans));
     if (fresh.length > 0) this.store.append(fresh, []);
-    this.unstored = loose;
     if (loose.length > 0) {
       const { paths, replaced } = mend(loose, this.relativesOf(loose));
       this.store.append(paths.map(pathOf), replaced);
     }
-    this.unstored = [];
     this.position = this.linker.resumePosition();
   }
 
@@ -91,7 +93,7 @@ export class PathWriter {
     const ranges: Range[] = [];
     for (const { spans, anchored, late } of pieces) {
       const { start, host } = spans[0];
-      if (anchored) ranges.push([start - 1000, start + 1000]);
+      if (anchored) ranges.push([start - ANCHOR_SLACK, start + ANCHOR_SLACK]);
       if (!late) continue;
       const end = spans.reduce((latest, span) => Math.max(latest, span.end), start);
       if (!differences.has(host)) differences.set(host, this.linker.clockDifferences(host));

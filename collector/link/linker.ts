@@ -69,6 +69,7 @@ export class Linker implements RunSink {
     }
     const ticket: Ticket = { position, waiting: 0 };
     this.again = again;
+    this.assembler.losses.read(batch, run.clock);
     this.due = run.add(batch, ticket, receivedAt) || this.due;
     if (ticket.waiting > 0) this.tickets.push(ticket);
     this.nextPosition = position + 1;

@@ -2,8 +2,9 @@ import type { Span } from "../../path.ts";
 import type { PendingSpan } from "../pending-span.ts";
 import { Clocks } from "./clocks.ts";
 import { flatten, type Visitor } from "./flatten.ts";
+import { Losses } from "./losses.ts";
 import { MessageJoin } from "./messages.ts";
-import { WireJoin } from "./wire.ts";
+import { COARSE_ERROR, commonEnd, WireJoin } from "./wire.ts";
 
 /** A tree that is ready to store. */
 export interface Piece {
@@ -19,11 +20,16 @@ export type Passed = (span: PendingSpan, time: number) => boolean;
 
 /** Joins the spans of all runs into paths, and lets a path go once nothing more can be added to it. */
 export class Assembler implements Visitor {
+  readonly losses = new Losses();
   private readonly wire = new WireJoin();
   private readonly messages = new MessageJoin();
   private readonly clocks = new Clocks();
   /** Ended requests whose caller may yet be found. */
   private seeking: PendingSpan[] = [];
+  /** Those whose caller was not found in time. Until they are stored, a host that is late may still bring it. */
+  private orphans: PendingSpan[] = [];
+  /** On the collector's clock: the latest end of a call that was stored without its request. */
+  private looseUntil = Number.NEGATIVE_INFINITY;
   /** Settled spans that have no parent so far, or a stored one. */
   private roots: PendingSpan[] = [];
   private late = false;
@@ -35,7 +41,11 @@ export class Assembler implements Visitor {
 
   end(span: PendingSpan): void {
     if (span.isCall) return;
-    if (!span.partner && !this.wire.joinByKey(span)) this.seeking.push(span);
+    if (!span.partner && !this.wire.joinByKey(span)) {
+      this.seeking.push(span);
+      // It began in time, but its host fell behind before it ended.
+      span.late ||= commonEnd(span) < this.looseUntil + COARSE_ERROR;
+    }
     if (span.replyTokens.length > 0 && !("messaging.system" in span.operation.attributes)) {
       this.messages.add(span, span.replyTokens);
     }
@@ -46,6 +56,9 @@ export class Assembler implements Visitor {
   }
 
   assemble(passed: Passed): Piece[] {
+    this.orphans = this.orphans.filter(
+      (request) => !request.stored && !request.parent && !this.wire.joinByKey(request),
+    );
     const orphans: PendingSpan[] = [];
     this.seeking = this.seeking.filter((request) => {
       if (this.wire.joinByKey(request)) return false;
@@ -54,6 +67,7 @@ export class Assembler implements Visitor {
       return false;
     });
     this.wire.joinByOrder(orphans);
+    this.orphans = this.orphans.concat(orphans);
     for (const root of this.roots) {
       if (!root.parent && root.tokens.length + root.replyTokens.length > 0 && passed(root, root.end)) {
         this.messages.join(root);
@@ -79,10 +93,14 @@ export class Assembler implements Visitor {
     return pieces;
   }
 
-  stored(span: PendingSpan): void {
+  stored(span: PendingSpan, stored: Span): void {
+    if (span.partner) this.losses.introduce(span.site.clock, span.partner.site.clock);
+    else stored.incomplete ||= this.losses.mayHideOtherSide(span);
     span.ticket.waiting--;
     this.late ||= span.late;
-    if (span.isCall && !span.partner) this.wire.retire(span);
+    if (!span.isCall || span.partner) return;
+    this.wire.retire(span);
+    this.looseUntil = Math.max(this.looseUntil, commonEnd(span));
   }
 
   cut(span: PendingSpan): void {

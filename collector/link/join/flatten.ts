@@ -53,7 +53,7 @@ function spanOf(span: PendingSpan, parent: number, shift: number): Span {
 const NO_RUNNERS_UP: Span["runnersUp"] = [];
 
 export interface Visitor {
-  stored(span: PendingSpan): void;
+  stored(span: PendingSpan, stored: Span): void;
   /** The span did not fit, and is now a root. */
   cut(span: PendingSpan): void;
 }
@@ -75,7 +75,7 @@ export function flatten(root: PendingSpan, clocks: Clocks, visitor: Visitor): Sp
       }
     }
     span.stored = stored;
-    visitor.stored(span);
+    visitor.stored(span, stored);
     // Rules may remember a span for long; it must not hold its whole path.
     span.children = undefined;
     if (!span.isCall) span.parent = span.partner = undefined;

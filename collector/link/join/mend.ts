@@ -4,12 +4,19 @@ import { MAX_PATH_SPANS } from "./flatten.ts";
 
 /** A span of a tree that is being mended. */
 interface Node {
+  /** As it was given, with the times of the tree that it came in. */
   readonly span: Span;
   parent: Node | undefined;
   children: Node[];
   readonly tree: Tree;
   /** A new span has been found to be this one. */
   matched: boolean;
+  /** Add it to the times of this span and all below it for those of its parent. */
+  shift: number;
+  /** It has been given its caller here. */
+  joined: boolean;
+  /** Of a root, once counted: the spans of its tree. */
+  size?: number;
 }
 
 interface Tree {
@@ -26,7 +33,9 @@ export interface Mended {
 
 function grow(spans: readonly Span[], id: string | undefined): Node[] {
   const tree: Tree = { id, changed: id === undefined };
-  const nodes = spans.map((span): Node => ({ span, parent: undefined, children: [], tree, matched: false }));
+  const nodes = spans.map(
+    (span): Node => ({ span, parent: undefined, children: [], tree, matched: false, shift: 0, joined: false }),
+  );
   for (const node of nodes) {
     node.parent = nodes[node.span.parent];
     node.parent?.children.push(node);
@@ -64,22 +73,21 @@ function rootOf(node: Node): Node {
   return root;
 }
 
-function below(root: Node): Node[] {
+function sizeOf(root: Node): number {
+  if (root.size !== undefined) return root.size;
   const nodes = [root];
   for (const node of nodes) for (const child of node.children) nodes.push(child);
-  return nodes;
+  root.size = nodes.length;
+  return root.size;
 }
 
 /** Hangs a tree under a span, moving it by `shift`. If that would make a loop or too large a path, it stays a root. */
 function graft(parent: Node, child: Node, shift: number): boolean {
   const root = rootOf(parent);
-  const moved = below(child);
-  if (root === child || below(root).length + moved.length > MAX_PATH_SPANS) return false;
-  for (const { span } of moved) {
-    span.start += shift;
-    span.end += shift;
-    span.runnersUp = span.runnersUp.map((other) => ({ ...other, start: other.start + shift }));
-  }
+  const size = sizeOf(root) + sizeOf(child);
+  if (root === child || size > MAX_PATH_SPANS) return false;
+  root.size = size;
+  child.shift = shift;
   child.parent = parent;
   parent.children.push(child);
   root.tree.changed = child.tree.changed = true;
@@ -100,11 +108,9 @@ function dropRepeats(pieces: readonly Piece[], stored: readonly Node[]): Node[] 
       if (twin) twinOf.set(node, twin);
       if (twin && !isAnchor) twin.matched = true;
       if (!twin && !isAnchor) kept.push(node);
-      else {
-        if (node.parent) node.parent.children = node.parent.children.filter((child) => child !== node);
-        node.matched = true;
-      }
+      else node.matched = true;
     }
+    for (const node of nodes) node.children = node.children.filter(({ matched }) => !matched);
     for (const node of nodes) {
       const parent = node.parent;
       if (node.matched || !parent?.matched) continue;
@@ -119,7 +125,7 @@ function dropRepeats(pieces: readonly Piece[], stored: readonly Node[]): Node[] 
 /** Joins requests that have no caller to calls that have no callee, by their key on the wire. */
 function joinEnds(nodes: readonly Node[]): void {
   const isLoose = ({ span, children }: Node): boolean =>
-    span.kind === "call" && !children.some((child) => child.span.rule === "tcp");
+    span.kind === "call" && !children.some((child) => child.joined || child.span.rule === "tcp");
   const calls = indexBy(nodes.filter(isLoose), ({ key }) => key);
   for (const node of nodes) {
     const request = node.span;
@@ -134,20 +140,26 @@ function joinEnds(nodes: readonly Node[]): void {
     const earliest = call.span.start - request.start;
     const latest = call.span.oneWay || call.span.incomplete ? Number.POSITIVE_INFINITY : call.span.end - request.end;
     const centred = Number.isFinite(latest) ? Math.round((earliest + latest) / 2) : earliest;
-    if (!graft(call, node, earliest <= 0 && latest >= 0 ? 0 : Math.max(earliest, centred))) continue;
-    request.rule = "tcp";
-    request.confidence = 1;
+    node.joined = graft(call, node, earliest <= 0 && latest >= 0 ? 0 : Math.max(earliest, centred));
   }
+}
+
+function placed({ span, joined }: Node, parent: number, shift: number): Span {
+  const moved = { ...span, parent, start: span.start + shift, end: span.end + shift };
+  if (parent < 0) return { ...moved, rule: undefined, confidence: 1, runnersUp: [] };
+  if (joined) return { ...moved, rule: "tcp", confidence: 1, runnersUp: [] };
+  return { ...moved, runnersUp: span.runnersUp.map((other) => ({ ...other, start: other.start + shift })) };
 }
 
 function spansOf(root: Node): Span[] {
   const spans: Span[] = [];
-  const waiting: [Node, number][] = [[root, -1]];
+  const waiting: [node: Node, parent: number, shift: number][] = [[root, -1, 0]];
+  const startOf = ({ span, shift }: Node): number => span.start + shift;
   for (let next = waiting.pop(); next; next = waiting.pop()) {
-    const [{ span, children }, parent] = next;
-    const index = spans.length;
-    spans.push(parent < 0 ? { ...span, parent, rule: undefined, confidence: 1, runnersUp: [] } : { ...span, parent });
-    for (const child of children.toSorted((a, b) => b.span.start - a.span.start)) waiting.push([child, index]);
+    const [node, parent, shift] = next;
+    const index = spans.push(placed(node, parent, shift)) - 1;
+    const inOrder = node.children.toSorted((a, b) => startOf(a) - startOf(b));
+    for (const child of inOrder.reverse()) waiting.push([child, index, shift + child.shift]);
   }
   return spans;
 }

@@ -6,13 +6,17 @@ import type { PendingSpan } from "../pending-span.ts";
 const MAX_SAME_KEY = 16;
 /** Stored calls whose request may yet be read: those that got no answer, or wanted none. */
 const MAX_STORED_CALLS = 65_536;
-/** How far the two ends' times may disagree when only the 4-tuple matches. */
-const COARSE_ERROR = 50_000;
+/** How far apart two hosts' times of one moment can seem on the collector's clock. */
+export const COARSE_ERROR = 50_000;
 const ORDER_CONFIDENCE = 0.99;
 
 /** On the collector's clock. */
 export function commonStart(span: PendingSpan): number {
   return span.start + span.site.clock.offset;
+}
+
+export function commonEnd(span: PendingSpan): number {
+  return span.end + span.site.clock.offset;
 }
 
 /** A key has only 32 bits, so something else must agree too. Address translation can change either port. */
@@ -62,7 +66,8 @@ export class WireJoin {
   joinByKey(request: PendingSpan): boolean {
     const key = request.key | 0;
     const same = this.calls.get(key);
-    let call = same?.length === 1 ? same[0] : same && nearest(same, request);
+    const fitting = same && same.length > 1 ? same.filter((call) => agrees(call, request)) : same;
+    let call = fitting?.length === 1 ? fitting[0] : fitting && nearest(fitting, request);
     call ??= this.storedCalls.get(key);
     if (!call || call.partner || !agrees(call, request)) return false;
     return this.join(call, request, 1);
