@@ -1,12 +1,13 @@
 import { existsSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { Command, InvalidArgumentError, Option } from "commander";
+import { Command, Option } from "commander";
 import { record, requirementsOf, scoreRecorded, scoreRelinked } from "../lab/harness.ts";
 import { SCENARIOS, type Scenario, scenarioNamed } from "../lab/scenarios.ts";
 import { shortfalls } from "../lab/score.ts";
 import { atEnd } from "../support/at-end.ts";
 import { temporaryFolder } from "../support/project.ts";
 import { firstMissing } from "../support/requirements.ts";
+import { count } from "./figures.ts";
 import { cellsOf, printHeader, printRow, SCORE_COLUMNS, share } from "./table.ts";
 
 interface Options {
@@ -18,12 +19,6 @@ interface Options {
 }
 
 const USUAL_CLIENTS = [32, 256];
-const MAX_COUNT = 100_000;
-
-function count(text: string): number {
-  if (!/^[1-9]\d*$/.test(text) || Number(text) > MAX_COUNT) throw new InvalidArgumentError(`Give 1 to ${MAX_COUNT}.`);
-  return Number(text);
-}
 
 /** Prints one row, and says whether the run met its targets. */
 async function measure(scenario: Scenario, clients: number, folder: string, options: Options): Promise<boolean> {

@@ -24,6 +24,10 @@ export function share(tally: Tally): string {
   return `${(Math.floor(percent(tally) * 100 + 1e-6) / 100).toFixed(2)}%`;
 }
 
+export function wholePaths(tally: Tally): string {
+  return `${share(tally)} of paths whole`;
+}
+
 function wrongOf({ right, total }: Tally): string {
   return `${total - right} of ${total}`;
 }

@@ -1,0 +1,70 @@
+/** What processes cost, as the kernel counts it. Times are seconds. */
+import { readdirSync, readFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { Child, type Command } from "../support/child.ts";
+
+const TICKS_PER_SECOND = 100;
+const POLL_MS = 20;
+const LAST_CORE = availableParallelism() - 1;
+
+export interface Usage {
+  wall: number;
+  cpu: number;
+  peakBytes: number;
+}
+
+function readProc(path: string): string {
+  try {
+    return readFileSync(`/proc/${path}`, "utf8");
+  } catch {
+    // The process or thread has ended.
+    return "";
+  }
+}
+
+/** Of the threads that these processes have now, the probes' time in them included. */
+export function cpuOf(...pids: number[]): number {
+  const threads = pids.flatMap((pid) => readdirSync(`/proc/${pid}/task`).map((thread) => `${pid}/task/${thread}`));
+  return threads.reduce((sum, thread) => sum + (Number.parseInt(readProc(`${thread}/schedstat`), 10) || 0), 0) / 1e9;
+}
+
+/** The most that it has had resident; 0 once it has ended. */
+export function peakBytesOf(pid: number): number {
+  return 1024 * Number(/^VmHWM:\s*(\d+)/m.exec(readProc(`${pid}/status`))?.[1] ?? 0);
+}
+
+function cpuOfEndedChildren(): number {
+  const [user, system] = readProc("self/stat").split(") ")[1].split(" ").slice(13);
+  return (Number(user) + Number(system)) / TICKS_PER_SECOND;
+}
+
+/** From now until the child ends. No other child may end meanwhile. */
+export async function usageOf(child: Child): Promise<Usage> {
+  const before = { wall: performance.now(), cpu: cpuOfEndedChildren() + cpuOf(child.pid) };
+  let peakBytes = 0;
+  const timer = setInterval(() => {
+    peakBytes = Math.max(peakBytes, peakBytesOf(child.pid));
+  }, POLL_MS);
+  await child.exited;
+  clearInterval(timer);
+  return { wall: (performance.now() - before.wall) / 1000, cpu: cpuOfEndedChildren() - before.cpu, peakBytes };
+}
+
+/** Runs a command that must succeed. */
+export async function measured(command: Command): Promise<Usage & { stdout: string }> {
+  const child = new Child(command);
+  const usage = await usageOf(child);
+  const { code, stdout, stderr } = await child.exited;
+  if (code !== 0) throw new Error(`${command.join(" ")} exited with ${code ?? "a signal"}: ${stderr}`);
+  return { ...usage, stdout };
+}
+
+/** What is measured has the last core to itself, and its load runs on the first. */
+export function pinned(role: "measured" | "load", command: Command): Command {
+  return ["taskset", "--cpu-list", String(role === "measured" ? LAST_CORE : 0), ...command];
+}
+
+/** With a folder, Node writes a CPU profile of each thread there. */
+export function profiled(folder: string | undefined, [node, ...rest]: Command): Command {
+  return [node, ...(folder === undefined ? [] : ["--cpu-prof", "--cpu-prof-dir", folder]), ...rest];
+}
