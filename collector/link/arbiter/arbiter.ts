@@ -219,10 +219,9 @@ export class Arbiter {
     const ripe = window.requests.map(({ span }) => span.end <= round.cutoff);
     for (const call of window.calls) {
       const owner = call.pin ?? call.owner;
-      // The work that a one-way message causes is over only when its calls are.
-      if (owner?.span.openEnded && call.span.end > round.cutoff && call.span.start > round.overdue) {
-        ripe[owner.index] = false;
-      }
+      // An open call has evidence to come, and the work that a delivery causes is over only when its calls are.
+      if (!owner || call.span.start <= round.overdue) continue;
+      if (owner.span.openEnded ? call.span.end > round.cutoff : call.span.open && !call.pin) ripe[owner.index] = false;
     }
 
     const decided: PendingSpan[] = [];
