@@ -22,9 +22,17 @@ function readProc(path: string): string {
   }
 }
 
+function threadsOf(pid: number): string[] {
+  try {
+    return readdirSync(`/proc/${pid}/task`).map((thread) => `${pid}/task/${thread}`);
+  } catch {
+    return [];
+  }
+}
+
 /** Of the threads that these processes have now, the probes' time in them included. */
 export function cpuOf(...pids: number[]): number {
-  const threads = pids.flatMap((pid) => readdirSync(`/proc/${pid}/task`).map((thread) => `${pid}/task/${thread}`));
+  const threads = pids.flatMap(threadsOf);
   return threads.reduce((sum, thread) => sum + (Number.parseInt(readProc(`${thread}/schedstat`), 10) || 0), 0) / 1e9;
 }
 

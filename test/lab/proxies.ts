@@ -17,12 +17,26 @@ function certificateIn(folder: string): string {
   return `ssl_certificate ${file}; ssl_certificate_key ${file};`;
 }
 
+/** Leaves the `http` block open. */
+function nginxBasics({ port, folder }: Place, workers: number): string {
+  const temporaryPaths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"];
+  return `
+    daemon off;
+    user root;
+    pid ${folder}/${port}.pid;
+    error_log stderr;
+    worker_processes ${workers};
+    events { worker_connections 4096; }
+    http {
+      ${temporaryPaths.map((kind) => `${kind}_temp_path ${folder}/nginx;`).join(" ")}
+      keepalive_requests 100000;`;
+}
+
 /**
  * Keeps its upstream connections alive. Gives each call a fresh URL, unless it forwards to a named service.
  * With `fastcgi`, it has that script run through the folder's `fastcgi.socket` instead.
  */
 export function nginx({ workers = 1, http2 = false, tls = false, forwardTo = "", fastcgi = "" } = {}): Service {
-  const temporaryPaths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"];
   const name = forwardTo || "next";
   const call = forwardTo ? "$request_uri" : "/call/$request_id";
   const pass = (folder: string): string =>
@@ -33,18 +47,10 @@ export function nginx({ workers = 1, http2 = false, tls = false, forwardTo = "",
          fastcgi_param REQUEST_URI ${call};`
       : `proxy_pass http://${name}${call};`;
   const config = ({ port, upstream, folder }: Place): string => `
-    daemon off;
-    user root;
-    pid ${folder}/${port}.pid;
-    error_log stderr;
-    worker_processes ${workers};
-    events { worker_connections 4096; }
-    http {
-      ${temporaryPaths.map((kind) => `${kind}_temp_path ${folder}/nginx;`).join(" ")}
+    ${nginxBasics({ port, upstream, folder }, workers)}
       log_format truth "$request_uri ${call}";
       access_log /dev/stdout truth;
       proxy_read_timeout 600s;
-      keepalive_requests 100000;
       upstream ${name} { server ${upstream}; keepalive 64; }
       server {
         listen ${port} backlog=4096 ${workers > 1 ? "reuseport" : ""} ${http2 ? "http2" : ""} ${tls ? "ssl" : ""};
@@ -55,6 +61,16 @@ export function nginx({ workers = 1, http2 = false, tls = false, forwardTo = "",
           proxy_set_header Connection "";
         }
       }
+    }`;
+  return { programs: ["nginx"], settings: {}, command: (place) => ["nginx", "-c", writeConfig(place, config(place))] };
+}
+
+/** One worker that answers everything alike and logs nothing: the cheapest HTTP server there is to trace. */
+export function fixedNginx(): Service {
+  const config = (place: Place): string => `
+    ${nginxBasics(place, 1)}
+      access_log off;
+      server { listen ${place.port} backlog=4096; return 200 "ok\\n"; }
     }`;
   return { programs: ["nginx"], settings: {}, command: (place) => ["nginx", "-c", writeConfig(place, config(place))] };
 }

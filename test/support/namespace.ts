@@ -67,10 +67,15 @@ export class Namespace {
     this.ip("link", "set", device, "up");
   }
 
+  /** Of all that runs in it. */
+  pids(): number[] {
+    return (ip("netns", "pids", this.name).match(/\d+/g) ?? []).map(Number);
+  }
+
   /** Kills whatever still runs in it, and removes it. */
   destroy(): void {
     if (!existing.delete(this)) return;
-    for (const pid of ip("netns", "pids", this.name).match(/\d+/g) ?? []) killIfAlive(Number(pid));
+    for (const pid of this.pids()) killIfAlive(pid);
     ip("netns", "delete", this.name);
   }
 }

@@ -1,0 +1,24 @@
+import { Command } from "commander";
+import { agent } from "./agent.ts";
+import { collector } from "./collector.ts";
+import { growth } from "./growth.ts";
+import { probes } from "./probes.ts";
+import { queries } from "./queries.ts";
+import { replay } from "./replay.ts";
+
+const ALL = [probes, agent, collector, replay, queries, growth];
+
+const speed = new Command("speed")
+  .description(`run ${ALL.map((benchmark) => benchmark.name()).join(", ")}; exits 1 if a target is missed`)
+  .option("--keep <dir>", "leave their files here, and use the input that an earlier run left")
+  .action(async ({ keep }: { keep?: string }) => {
+    for (const benchmark of ALL) {
+      await benchmark.parseAsync(keep ? ["--keep", keep] : [], { from: "user" }).catch((error: Error) => {
+        console.error(`${benchmark.name()} was not measured: ${error.message}`);
+        process.exitCode = 1;
+      });
+      console.log();
+    }
+  });
+
+export const SPEED_BENCHMARKS = [speed, ...ALL];
