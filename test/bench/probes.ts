@@ -7,7 +7,7 @@ import { fixedNginx } from "../lab/proxies.ts";
 import { scenarioNamed } from "../lab/scenarios.ts";
 import { score } from "../lab/score.ts";
 import { go, java, type Service } from "../lab/service.ts";
-import { type Command, run } from "../support/child.ts";
+import type { Command } from "../support/child.ts";
 import { Namespace } from "../support/namespace.ts";
 import { ebpf } from "../support/requirements.ts";
 import {
@@ -25,9 +25,9 @@ import { linkFeed, saveFeed } from "./offline.ts";
 import { REDIS, Server } from "./servers.ts";
 import { wholePaths } from "./table.ts";
 import { describeRecorded, recordedShare, whileTraced } from "./tracing.ts";
-import { cpuOf, pinned } from "./usage.ts";
+import { cpuOf, measured, pinned } from "./usage.ts";
 
-const COPIES_PER_SECOND = 2_000_000;
+const COPIES_PER_SECOND = 1_000_000;
 const APPLICATION = { scenario: "five-tiers", clients: 32, requestsPerSecond: 1000, warmUpSeconds: 5 };
 
 interface Options extends SpeedOptions {
@@ -72,9 +72,10 @@ const outOfScope: Measure = async (folder, { rounds, seconds }) => {
   demand(ebpf);
   const copies = seconds * COPIES_PER_SECOND;
   const nanosecondsPerCall = async (): Promise<number> => {
-    const began = performance.now();
-    await run(pinned("measured", ["dd", "if=/dev/zero", "of=/dev/null", "bs=1", `count=${copies}`]));
-    return (1e6 * (performance.now() - began)) / (2 * copies);
+    const { cpu } = await measured(
+      pinned("measured", ["dd", "if=/dev/zero", "of=/dev/null", "bs=1", `count=${copies}`]),
+    );
+    return (1e9 * cpu) / (2 * copies);
   };
   const empty = new Namespace();
   const { plain, traced } = await medians(rounds, async () => ({
