@@ -36,6 +36,7 @@ export interface Ticket {
 export interface Mark {
   readonly thread: number;
   readonly polls: number;
+  readonly time: number;
   /** Counts the run's records. */
   readonly order: number;
 }

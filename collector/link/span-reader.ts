@@ -284,7 +284,7 @@ export class SpanReader {
   }
 
   private mark(row: number): Mark {
-    const { thread, polls } = this.batch.columns;
-    return { thread: thread[row], polls: polls[row], order: this.order++ };
+    const { thread, polls, time } = this.batch.columns;
+    return { thread: thread[row], polls: polls[row], time: time[row], order: this.order++ };
   }
 }

@@ -1,6 +1,8 @@
 import { Clue } from "../clue.ts";
-import type { Mark, PendingSpan } from "../pending-span.ts";
+import type { PendingSpan } from "../pending-span.ts";
 import { closedShare } from "./chain.ts";
+import { eventsOf, type LoopEvent, MAX_SCAN } from "./loop-events.ts";
+import { Stages } from "./stages.ts";
 
 /** One way of working through inputs in order. */
 interface Discipline {
@@ -10,8 +12,6 @@ interface Discipline {
   readonly replies: "oldest" | "answer" | "turn";
   /** Only requests lead to calls, as in a proxy. */
   readonly forwards?: boolean;
-  /** Only calls to this port wait, for a pooled connection; the others are made in their turn. */
-  readonly pool?: number;
 }
 
 const LAGS = [0, 1, 2, 3];
@@ -22,42 +22,25 @@ const DISCIPLINES: readonly Discipline[] = [
   { replies: "turn" },
   ...LAGS.flatMap((request) => LAGS.map((answer): Discipline => ({ lags: [request, answer], replies: "answer" }))),
 ];
-const MAX_POOLS = 4;
 /** Disciplines are compared on this many events. */
 const SEARCHED_EVENTS = 4000;
-/** How far into the queue an act looks for an input that suits it. */
-const MAX_SCAN = 512;
+/** Queues by stage close more chains by chance, and cost more to learn. */
+const STAGED_CHANCE = 0.7;
+const GOOD_ENOUGH = 0.995;
 /** Any rule leads this share of replies back to their requests. */
 const CHANCE = 0.15;
 const POLLS_MASK = 0xffff;
 
-interface Event {
-  readonly span: PendingSpan;
-  readonly mark: Mark;
-  readonly isInput: boolean;
-}
-
-function eventsOf(requests: readonly PendingSpan[], calls: readonly PendingSpan[]): Event[] {
-  const events: Event[] = [];
-  for (const spans of [requests, calls]) {
-    for (const span of spans) {
-      if (span.input) events.push({ span, mark: span.input, isInput: true });
-      if (span.act?.mark) events.push({ span, mark: span.act.mark, isInput: false });
-    }
-  }
-  return events.sort((a, b) => a.mark.order - b.mark.order);
-}
-
-function takeLatest(waiting: Event[], suits: (input: Event) => boolean): PendingSpan | undefined {
+function takeLatest(waiting: LoopEvent[], suits: (input: LoopEvent) => boolean): PendingSpan | undefined {
   for (let at = waiting.length - 1; at >= 0 && at >= waiting.length - MAX_SCAN; at--) {
     if (suits(waiting[at])) return waiting.splice(at, 1)[0].span;
   }
   return undefined;
 }
 
-function take(waiting: Event[], act: Event, { lags, replies, forwards, pool }: Discipline): PendingSpan | undefined {
+function take(waiting: LoopEvent[], act: LoopEvent, { lags, replies, forwards }: Discipline): PendingSpan | undefined {
   const isReply = !act.span.isCall;
-  if (isReply ? replies === "turn" : pool !== undefined && act.span.connection.serverPort !== pool) {
+  if (isReply && replies === "turn") {
     const cause = act.span.act?.clues[Clue.Connect] ?? act.span.act?.clues[Clue.Turn];
     return takeLatest(waiting, ({ span }) => span === cause) ?? cause;
   }
@@ -69,55 +52,54 @@ function take(waiting: Event[], act: Event, { lags, replies, forwards, pool }: D
       if (early < 0) waiting.splice(at--, 1);
       if (early !== 0) continue;
     }
-    // The answer that frees a pooled connection is not what waits for it.
-    const suits = isReply
-      ? replies === "oldest" || span.isCall || span === act.span
-      : !span.isCall || (!forwards && span.connection.serverPort !== pool);
+    const suits = isReply ? replies === "oldest" || span.isCall || span === act.span : !span.isCall || !forwards;
     if (suits) return waiting.splice(at, 1)[0].span;
   }
   return undefined;
 }
 
-function simulate(events: readonly Event[], discipline: Discipline): void {
-  const waiting: Event[] = [];
+function simulate(events: readonly LoopEvent[], discipline: Discipline): void {
+  const waiting: LoopEvent[] = [];
   for (const event of events) {
     if (event.isInput) waiting.push(event);
     else if (event.span.act) event.span.act.clues[Clue.Queue] = take(waiting, event, discipline);
   }
 }
 
-function poolsOf(calls: readonly PendingSpan[]): Discipline[] {
-  const ports = [...new Set(calls.map(({ connection }) => connection.serverPort))];
-  if (ports.length < 2) return [];
-  return ports.slice(0, MAX_POOLS).map((pool): Discipline => ({ replies: "turn", pool }));
-}
-
 /** An act belongs with the oldest input not yet acted on. Replies tell which kind of queue a process keeps. */
 export class QueueRule {
+  private readonly stages = new Stages();
   private discipline = DISCIPLINES[0];
+  private staged = false;
   private share = 0;
 
   /** `rival` is the share of replies that the turn rule leads back to their requests. */
   propose(requests: readonly PendingSpan[], calls: readonly PendingSpan[], search: boolean, rival: number): void {
     if (this.share < CHANCE && !search) return;
     const events = eventsOf(requests, calls);
-    if (search || this.share < 0.9) this.search(events.slice(0, SEARCHED_EVENTS), poolsOf(calls));
-    simulate(events, this.discipline);
+    if (search || this.share < 0.9) this.search(events.slice(0, SEARCHED_EVENTS), search || this.staged, rival);
+    if (this.staged) this.stages.propose(events);
+    else simulate(events, this.discipline);
     this.share = closedShare(requests, Clue.Queue);
     if (this.share >= Math.max(CHANCE, rival)) return;
     for (const { span } of events) if (span.act) span.act.clues[Clue.Queue] = undefined;
   }
 
-  private search(events: readonly Event[], pools: readonly Discipline[]): void {
+  private search(events: readonly LoopEvent[], thorough: boolean, rival: number): void {
     const answered = events.filter(({ span, isInput }) => !isInput && !span.isCall).map(({ span }) => span);
     let best = -1;
-    for (const discipline of [this.discipline, ...DISCIPLINES, ...pools]) {
+    this.staged = false;
+    for (const discipline of [this.discipline, ...DISCIPLINES]) {
       simulate(events, discipline);
       const share = closedShare(answered, Clue.Queue);
       if (share <= best) continue;
       best = share;
       this.discipline = discipline;
-      if (best > 0.995) return;
+      if (best > GOOD_ENOUGH) return;
     }
+    if (!thorough || rival > 0.9 || events.some(({ mark }) => mark.thread !== events[0].mark.thread)) return;
+    this.stages.learn(events);
+    this.stages.propose(events);
+    this.staged = closedShare(answered, Clue.Queue) > Math.max(best, STAGED_CHANCE);
   }
 }
