@@ -32,6 +32,8 @@ export class Spool {
   private memoryBytes = 0;
   /** Usually sent at once, so it is not read back. */
   private newest: Uint8Array | undefined;
+  /** The newest batch has not been offered to the disk. */
+  private deferred = false;
   private unlock: (() => void) | undefined;
 
   /** Takes over what an earlier agent left in the folder. */
@@ -61,12 +63,15 @@ export class Spool {
     return this.sizes.size;
   }
 
-  push(batch: Uint8Array): void {
+  /** A `trivial` batch is not worth a file while it is the only one: its loss leaves no hole in the sequence. */
+  push(batch: Uint8Array, trivial = false): void {
     const number = this.next;
+    this.writeDeferred();
+    this.deferred = trivial && this.length === 0 && this.problem === "";
     while (this.length > 0 && this.bytes + blocksOf(batch.length) > this.maxBytes) this.drop(this.first);
     this.note(number, batch.length);
     this.newest = batch;
-    if (this.write(number, batch)) return;
+    if (!this.deferred && this.write(number, batch)) return;
     this.inMemory.set(number, batch);
     this.memoryBytes += blocksOf(batch.length);
     for (const oldest of this.inMemory.keys()) {
@@ -100,6 +105,7 @@ export class Spool {
 
   /** Returns how many batches are lost because they were only in memory. */
   close(): number {
+    this.writeDeferred();
     this.unlock?.();
     return this.inMemory.size;
   }
@@ -113,6 +119,15 @@ export class Spool {
   private drop(number: number): void {
     this.remove(number);
     this.dropped++;
+  }
+
+  private writeDeferred(): void {
+    const number = this.next - 1;
+    const batch = this.deferred ? this.inMemory.get(number) : undefined;
+    this.deferred = false;
+    if (!batch || !this.write(number, batch)) return;
+    this.inMemory.delete(number);
+    this.memoryBytes -= blocksOf(batch.length);
   }
 
   private write(number: number, batch: Uint8Array): boolean {

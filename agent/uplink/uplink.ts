@@ -52,7 +52,7 @@ export class Uplink {
     const { problem, dropped } = this.spool;
     this.counts.records += records;
     this.drops = dropped > 0 ? { ...batch.drops, [LOST_BATCHES]: dropped } : batch.drops;
-    this.spool.push(encodeBatch({ ...batch, drops: this.drops, sequence: batch.sequence - this.skipped }));
+    this.spool.push(encodeBatch({ ...batch, drops: this.drops, sequence: batch.sequence - this.skipped }), idle);
     if (this.spool.problem && !problem) this.onNews(this.spool.problem);
     if (this.spool.dropped > 0 && dropped === 0) {
       this.onNews("the spool is full, so the oldest batches are dropped; raise --spool-size");

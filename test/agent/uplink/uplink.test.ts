@@ -16,6 +16,20 @@ function contentsOf(spool: Spool): string[] {
 }
 
 describe("a spool", () => {
+  test("gives a trivial batch a file only once another follows it", () => {
+    const place = folder();
+    const spool = new Spool(place);
+    const files = (): number => readdirSync(place).filter((name) => name.endsWith(".batch")).length;
+    spool.push(Buffer.from("a"), true);
+    spool.remove(0);
+    spool.push(Buffer.from("b"), true);
+    expect(files()).toBe(0);
+    spool.push(Buffer.from("c"), true);
+    expect(files()).toBe(2);
+    expect(spool.close()).toBe(0);
+    expect(contentsOf(new Spool(place))).toEqual(["b", "c"]);
+  });
+
   test("hands what is unacknowledged to the next agent, in private files", () => {
     const place = join(folder(), "spool");
     const first = new Spool(place);
