@@ -5,6 +5,7 @@
 
 export const MAX_VALUE = 2 ** 52 - 1;
 const MAX_VARINT_BYTES = 8;
+const MAX_INT32 = 2 ** 31 - 1;
 const EMPTY = new Uint8Array(0);
 
 let scratch = new Uint8Array(0);
@@ -21,16 +22,22 @@ export function encodeColumn(values: readonly number[]): Uint8Array {
   let previous = 0;
   let allZero = true;
   for (let index = 0; index < values.length; index++) {
+    if (values[index] === previous) {
+      bytes[length++] = 0;
+      continue;
+    }
     const value = clampValue(values[index]);
     const offset = value - previous;
     previous = value;
     if (offset !== 0) allZero = false;
     let zigzag = offset < 0 ? -2 * offset - 1 : 2 * offset;
-    while (zigzag > 127) {
+    while (zigzag > MAX_INT32) {
       bytes[length++] = (zigzag & 127) | 128;
       zigzag = Math.floor(zigzag / 128);
     }
-    bytes[length++] = zigzag;
+    let rest = zigzag | 0;
+    for (; rest > 127; rest >>= 7) bytes[length++] = rest | 128;
+    bytes[length++] = rest;
   }
   return allZero ? EMPTY : bytes.slice(0, length);
 }

@@ -9,5 +9,8 @@ export function agrees(bytes: Buffer, start: number, end: number, text: string):
 
 /** Percent-encodes all but visible ASCII, as a URL should have. */
 export function printable(latin1: string): string {
+  let plain = 0;
+  while (plain < latin1.length && latin1.charCodeAt(plain) > 0x20 && latin1.charCodeAt(plain) < 0x7f) plain++;
+  if (plain === latin1.length) return latin1;
   return latin1.replace(/[^!-~]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`);
 }

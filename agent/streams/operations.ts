@@ -15,8 +15,15 @@ const RENEWAL_INTERVAL = 3_600_000_000;
 
 type Attributes = Record<string, string>;
 
+interface Latest {
+  readonly operation: Operation;
+  readonly values: string[];
+}
+
 interface ProtocolOperations {
   readonly known: Map<string, Operation>;
+  /** Most names come with one set of attributes, and then no key need be built. */
+  readonly latestByName: Map<string, Latest>;
   readonly routes: Routes;
   readonly catchAll: Operation;
 }
@@ -51,11 +58,16 @@ export class Operations {
   }
 
   private find(protocol: string, name: string, attributes: Attributes): Operation {
-    const { known, routes, catchAll } = this.of(protocol);
+    const { known, latestByName, routes, catchAll } = this.of(protocol);
+    const latest = latestByName.get(name);
+    if (latest && sameAttributes(attributes, latest)) return latest.operation;
     let key = name;
     for (const attribute in attributes) key += `\n${attributes[attribute]}`;
     const found = known.get(key);
-    if (found) return found;
+    if (found) {
+      latestByName.set(name, { operation: found, values: Object.values(attributes) });
+      return found;
+    }
 
     if (!this.admitsAddress(attributes[SERVER_ADDRESS])) {
       this.overflow("server address limit");
@@ -95,11 +107,22 @@ export class Operations {
     let operations = this.protocols.get(protocol);
     if (!operations) {
       const routes = new Routes(KEY_STORES.includes(protocol) ? ":" : "/");
-      operations = { known: new Map(), routes, catchAll: { protocol, name: `${protocol} (other)`, attributes: {} } };
+      operations = {
+        known: new Map(),
+        latestByName: new Map(),
+        routes,
+        catchAll: { protocol, name: `${protocol} (other)`, attributes: {} },
+      };
       this.protocols.set(protocol, operations);
     }
     return operations;
   }
+}
+
+function sameAttributes(attributes: Attributes, { values }: Latest): boolean {
+  let index = 0;
+  for (const attribute in attributes) if (attributes[attribute] !== values[index++]) return false;
+  return index === values.length;
 }
 
 /** The pattern of a path, key or topic with which a name ends; empty if it has none. */

@@ -48,32 +48,49 @@ interface LastRecord {
   goroutine: number;
 }
 
-function emptyColumns(): Columns {
+type Draft = Record<keyof Columns, Float64Array>;
+
+/** Filled again for each batch. Arrays that grew row by row would leave twice their size in garbage. */
+function emptyDraft(): Draft {
+  const column = (): Float64Array => new Float64Array(Limit.recordsPerBatch);
   return {
-    kind: [],
-    flags: [],
-    time: [],
-    lead: [],
-    process: [],
-    thread: [],
-    goroutine: [],
-    polls: [],
-    subject: [],
-    connection: [],
-    operation: [],
-    text: [],
-    key: [],
-    requestBytes: [],
-    replyBytes: [],
-    trace: [],
-    headers: [],
-    tokenCount: [],
+    kind: column(),
+    flags: column(),
+    time: column(),
+    lead: column(),
+    process: column(),
+    thread: column(),
+    goroutine: column(),
+    polls: column(),
+    subject: column(),
+    connection: column(),
+    operation: column(),
+    text: column(),
+    key: column(),
+    requestBytes: column(),
+    replyBytes: column(),
+    trace: column(),
+    headers: column(),
+    tokenCount: column(),
   };
+}
+
+function takeColumn(draft: Float64Array, rows: number): number[] {
+  const values = new Array<number>(rows);
+  for (let row = 0; row < rows; row++) values[row] = draft[row];
+  draft.fill(0, 0, rows);
+  return values;
+}
+
+function takeColumns(draft: Draft, rows: number): Columns {
+  const columns = {} as Columns;
+  for (const name of Object.keys(draft) as (keyof Columns)[]) columns[name] = takeColumn(draft[name], rows);
+  return columns;
 }
 
 /** The values that one batch names, each once. */
 class Table<Value> {
-  private readonly numbers = new Map<Value, number>();
+  private numbers = new Map<Value, number>();
   private lastValue: Value | undefined = undefined;
   private lastNumber = 0;
   textLength = 0;
@@ -96,7 +113,8 @@ class Table<Value> {
 
   take(): Value[] {
     const values = [...this.numbers.keys()];
-    this.numbers.clear();
+    // A cleared map stays chained to its old tables, which carries every later batch into V8's old generation.
+    this.numbers = new Map();
     this.lastValue = undefined;
     this.textLength = 0;
     return values;
@@ -112,7 +130,8 @@ function operationLength(operation: Operation): number {
 
 /** Builds the batches of one run. */
 export class Recorder {
-  private columns = emptyColumns();
+  private readonly columns = emptyDraft();
+  private rows = 0;
   private tokenHashes: number[] = [];
   private tokenWithins: number[] = [];
   private readonly strings = new Table<string>((text) => text.length);
@@ -162,11 +181,11 @@ export class Recorder {
       processes: this.processes.take(),
       connections: this.connections.take(),
       operations: this.operations.take(),
-      columns: this.columns,
+      columns: takeColumns(this.columns, this.rows),
       tokenHashes: this.tokenHashes,
       tokenWithins: this.tokenWithins,
     };
-    this.columns = emptyColumns();
+    this.rows = 0;
     this.tokenHashes = [];
     this.tokenWithins = [];
     this.options.onBatch(batch);
@@ -221,25 +240,18 @@ export class Recorder {
 
   private add(kind: RecordKind, flags: number, moment: Moment, lead: number, subject: number): number {
     const columns = this.columns;
-    columns.flags.push(flags);
-    columns.time.push(moment.time);
-    columns.lead.push(Math.max(lead, 0));
-    columns.process.push(moment.process ? this.processes.numberOf(moment.process) : 0);
-    columns.thread.push(moment.thread);
-    columns.goroutine.push(moment.goroutine);
-    columns.polls.push(moment.polls);
-    columns.subject.push(subject);
-    columns.connection.push(0);
-    columns.operation.push(0);
-    columns.text.push(0);
-    columns.key.push(0);
-    columns.requestBytes.push(0);
-    columns.replyBytes.push(0);
-    columns.trace.push(0);
-    columns.headers.push(0);
-    columns.tokenCount.push(0);
+    const row = this.rows++;
+    columns.kind[row] = kind;
+    columns.flags[row] = flags;
+    columns.time[row] = moment.time;
+    columns.lead[row] = Math.max(lead, 0);
+    columns.process[row] = moment.process ? this.processes.numberOf(moment.process) : 0;
+    columns.thread[row] = moment.thread;
+    columns.goroutine[row] = moment.goroutine;
+    columns.polls[row] = moment.polls;
+    columns.subject[row] = subject;
     if (!this.options.capture) this.remember(moment, kind <= RecordKind.Reply ? subject : 0);
-    return columns.kind.push(kind) - 1;
+    return row;
   }
 
   private remember(moment: Moment, exchange: number): void {
@@ -270,7 +282,7 @@ export class Recorder {
 
   private emitIfFull(): void {
     const textLength = this.strings.textLength + this.operations.textLength;
-    if (this.columns.kind.length >= Limit.recordsPerBatch || textLength >= Limit.textPerBatch) {
+    if (this.rows >= Limit.recordsPerBatch || textLength >= Limit.textPerBatch) {
       this.flush(this.watermark);
     }
   }

@@ -3,7 +3,7 @@ import { agrees } from "../bytes.ts";
 import { evidence } from "../ids.ts";
 import { type Input, LOST, MORE } from "../protocol.ts";
 import { type HttpRequest, hostOf, REQUEST_ID_HEADERS } from "./semantics.ts";
-import { CR, LF, lineEnd, readRequestLine, readStatus, requestLine, SPACE, standardMethod } from "./start-line.ts";
+import { CR, lineEnd, readRequestLine, readStatus, requestLine, SPACE, standardMethod } from "./start-line.ts";
 
 const COLON = 0x3a;
 const LOWER_CASE = 0x20;
@@ -17,8 +17,8 @@ const WANTED = [
   "traceparent",
   ...REQUEST_ID_HEADERS,
 ];
-const WANTED_BY_LENGTH = Array.from({ length: 1 + Math.max(...WANTED.map((name) => name.length)) }, (_, length) =>
-  WANTED.filter((name) => name.length === length),
+const WANTED_BY_INITIAL = Array.from({ length: 256 }, (_, byte) =>
+  WANTED.filter((name) => name.charCodeAt(0) === (byte | LOWER_CASE)),
 );
 
 function isNamed(bytes: Buffer, start: number, name: string): boolean {
@@ -28,9 +28,14 @@ function isNamed(bytes: Buffer, start: number, name: string): boolean {
   return true;
 }
 
-function wantedName(bytes: Buffer, start: number, end: number): string | undefined {
-  if (end - start >= WANTED_BY_LENGTH.length) return undefined;
-  for (const name of WANTED_BY_LENGTH[end - start]) if (isNamed(bytes, start, name)) return name;
+/** The name of the field on this line, if it is one that is read. */
+function wantedName(bytes: Buffer, line: number, feed: number): string | undefined {
+  const names = WANTED_BY_INITIAL[bytes[line]];
+  for (let index = 0; index < names.length; index++) {
+    const name = names[index];
+    const colon = line + name.length;
+    if (colon < feed && bytes[colon] === COLON && isNamed(bytes, line, name)) return name;
+  }
   return undefined;
 }
 
@@ -113,17 +118,15 @@ export class Head implements HttpRequest {
     this.fieldsStart = first;
     let line = first;
     while (line < end) {
-      let colon = line;
-      while (colon < end && bytes[colon] !== COLON && bytes[colon] !== LF) colon++;
-      const feed = lineEnd(bytes, colon, end);
+      const feed = lineEnd(bytes, line, end);
       if (feed === end) break;
       if (feed === line || (feed === line + 1 && bytes[line] === CR)) {
         this.fieldsEnd = line;
         this.whole = true;
         return feed + 1 - start;
       }
-      const name = colon < feed ? wantedName(bytes, line, colon) : undefined;
-      if (name !== undefined) this.readField(name, colon + 1, feed);
+      const name = wantedName(bytes, line, feed);
+      if (name !== undefined) this.readField(name, line + name.length + 1, feed);
       line = feed + 1;
     }
     this.fieldsEnd = Math.min(line, end);

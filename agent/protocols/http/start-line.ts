@@ -18,9 +18,23 @@ const METHOD_BYTES = Uint8Array.from({ length: 256 }, (_, byte) =>
   Number(/[\w.!#$%&'*+^`|~-]/.test(String.fromCharCode(byte))),
 );
 
+let viewed: Buffer | undefined;
+let view: DataView = new DataView(new ArrayBuffer(0));
+
 /** The index of the next line feed, or `end`. `Buffer.indexOf` would search on past the end. */
 export function lineEnd(bytes: Buffer, start: number, end: number): number {
+  if (bytes !== viewed) {
+    viewed = bytes;
+    view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  }
+  const words = view;
   let at = start;
+  // Four bytes at a time: each line feed becomes a zero, and the lowest bit found marks the first zero.
+  for (; at + 4 <= end; at += 4) {
+    const word = words.getInt32(at, true) ^ 0x0a0a0a0a;
+    const found = (word - 0x01010101) & ~word & 0x80808080;
+    if (found !== 0) return at + 3 - (Math.clz32(found & -found) >> 3);
+  }
   while (at < end && bytes[at] !== LF) at++;
   return at;
 }
