@@ -1,4 +1,5 @@
 /** Tells a story of threads and messages, and links the records that agents would make of it. Times are milliseconds. */
+import fc from "fast-check";
 import { PathWriter } from "../../../collector/ingest/path-writer.ts";
 import type { Path, Span } from "../../../collector/path.ts";
 import { hashText } from "../../../proto/hash.ts";
@@ -27,7 +28,8 @@ export interface Exchange {
 
 interface Event {
   at: number;
-  kind: RecordKind;
+  /** A wait for readiness has none: it shows in the records that follow. */
+  kind?: RecordKind;
   flags?: number;
   subject?: number;
   thread?: Thread;
@@ -103,6 +105,10 @@ export class Thread {
     return child;
   }
 
+  polls(at: number): this {
+    return this.note({ at });
+  }
+
   losesRecord(at: number): this {
     return this.note({ at, kind: RecordKind.Gap });
   }
@@ -122,6 +128,7 @@ export class Host {
   readonly events: Event[] = [];
   nextId = 100;
   private readonly numbers = new Map<string, number>();
+  private readonly polls = new Map<Thread | undefined, number>();
 
   constructor(
     private readonly name: string,
@@ -163,11 +170,16 @@ export class Host {
     const { name: host, settings } = this;
     const watermark = this.clock((sequence - 1) * BATCH_EVERY);
     const made = batch({ run: host, host, sequence, last, watermark, capture: settings.capture ?? false });
-    const rows = events.map((event) => {
+    const rows = events.flatMap((event) => {
       const { at, kind, flags, thread, exchange } = event;
+      const polls = this.polls.get(thread) ?? 0;
+      if (!kind) {
+        this.polls.set(thread, polls + 1);
+        return [];
+      }
       const process = thread && made.processes.push({ pid: thread.pid, startTime: 1, service: thread.service });
       const subject = event.subject ?? this.numberOf(event);
-      const row = { kind, flags, time: this.clock(at), process, thread: thread?.id, subject };
+      const row = { kind, flags, time: this.clock(at), process, thread: thread?.id, polls, subject };
       return exchange && kind === RecordKind.Request ? { ...row, ...summarise(exchange, made) } : row;
     });
     return { ...made, columns: batch({}, rows).columns };
@@ -258,6 +270,13 @@ export function shape({ spans }: Path): string {
 
 export function spansIn(paths: Path[], kind: Span["kind"], prefix: string): Span[] {
   return paths.flatMap(({ spans }) => spans).filter((span) => span.kind === kind && span.target.startsWith(prefix));
+}
+
+/** Seeded numbers between 0 and 1. */
+export function dice(): () => number {
+  const throws = fc.sample(fc.noBias(fc.integer({ min: 1, max: 9999 })), { seed: 1, numRuns: 5000 });
+  let next = 0;
+  return () => throws[next++ % throws.length] / 10_000;
 }
 
 /** `make(1)` to `make(count)`. */
