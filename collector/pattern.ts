@@ -18,7 +18,11 @@ export function patternHash(spans: readonly Span[], steps: readonly { readonly h
   let hash = 0;
   for (let index = spans.length - 1; index >= 0; index--) {
     let sum = 0;
-    for (const child of children[index] ?? []) sum = (sum + child) % 2 ** 48;
+    const own = children[index];
+    for (let child = 0; own && child < own.length; child++) {
+      sum += own[child];
+      if (sum >= 2 ** 48) sum -= 2 ** 48;
+    }
     const low = hashPair(steps[index].hash | 0, sum | 0);
     const high = hashPair(((steps[index].hash / 2 ** 32) << 16) | (sum / 2 ** 32), low);
     hash = (high >>> 16) * 2 ** 32 + low;

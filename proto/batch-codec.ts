@@ -70,13 +70,25 @@ function text(value: string, max: number, what: string): string {
   return value.length <= max ? value : refuse(`has ${what} of more than ${max} characters`);
 }
 
+/** protobufjs joins a short string from pieces, which take several times its memory for as long as its span lives. */
+class WholeStringReader extends protobuf.BufferReader {
+  override stringVerify(): string {
+    const start = this.pos;
+    const text = this.string();
+    if (!text.includes("\ufffd")) return text;
+    this.pos = start;
+    return super.stringVerify();
+  }
+}
+
 /** An empty entry takes two bytes on the wire and an object once decoded, so entries are counted first. */
 function parse(bytes: Uint8Array): WireBatch {
   if (bytes.length > BATCH_LIMITS.bytes) refuse(`is larger than ${BATCH_LIMITS.bytes} bytes`);
   try {
-    const reader = protobuf.Reader.create(bytes);
+    const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    const reader = new WholeStringReader(buffer);
     for (let fields = 0; fields <= BATCH_LIMITS.entries; fields++) {
-      if (reader.pos === reader.len) return BATCH.decode(bytes) as unknown as WireBatch;
+      if (reader.pos === reader.len) return BATCH.decode(new WholeStringReader(buffer)) as unknown as WireBatch;
       reader.skipType(reader.uint32() & 7);
     }
   } catch {

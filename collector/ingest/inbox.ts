@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { ALWAYS, type CapturePlan } from "../../proto/capture-plan.ts";
 import { now } from "../../proto/clock.ts";
 import { Failure } from "../../proto/failure.ts";
@@ -11,6 +12,8 @@ const TICK_MS = 200;
 const MAX_QUEUED_BYTES = 64 * 2 ** 20;
 /** Batches share a write to disk, up to this much: they are all decoded at once. */
 const GROUP_BYTES = 256 * 1024;
+/** The least time between two smaller writes. Each costs a sync, and many agents would cause one for every batch. */
+const GATHER_MS = 20;
 
 interface Waiting extends Delivery {
   receivedAt: number;
@@ -30,6 +33,7 @@ export class Inbox {
   private working: Promise<void> | undefined;
   private timer: NodeJS.Timeout | undefined;
   private tickIsDue = false;
+  private handedOverAt = Number.NEGATIVE_INFINITY;
 
   private constructor(onProblem: (problem: string) => void) {
     this.thread = new Thread(new URL("./intake-thread.js", import.meta.url), (problem) => {
@@ -137,6 +141,9 @@ export class Inbox {
   }
 
   private async handOver(): Promise<void> {
+    const wait = this.handedOverAt + GATHER_MS - performance.now();
+    if (wait > 0 && this.queuedBytes < GROUP_BYTES && this.queue.length < WINDOW.batches) await sleep(wait);
+    this.handedOverAt = performance.now();
     let count = 0;
     let bytes = 0;
     while (count < this.queue.length && bytes < GROUP_BYTES) bytes += this.queue[count++].batch.length;

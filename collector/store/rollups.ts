@@ -3,13 +3,14 @@ import type { Database, Statement } from "./database.ts";
 import type { SiteEntry } from "./dictionary.ts";
 
 const BUCKETS_PER_DOUBLING = 4;
+const BUCKETS = 53 * BUCKETS_PER_DOUBLING + 1;
 
 interface Tally {
   spans: number;
   errors: number;
   total: number;
   /** Bucket `b` counts the durations above 2^((b-1)/4) µs, up to 2^(b/4). */
-  buckets: Map<number, number>;
+  buckets: number[];
 }
 
 /** Counts, errors and durations per step and minute. A span counts in the minute in which its path started. */
@@ -38,13 +39,15 @@ export class Rollups {
       tally.spans += sign;
       if (span.error) tally.errors += sign;
       tally.total += sign * duration;
-      tally.buckets.set(bucket, (tally.buckets.get(bucket) ?? 0) + sign);
+      tally.buckets[bucket] += sign;
     }
   }
 
   flush(): void {
     for (const [step, { spans, errors, total, buckets }] of this.tallies) {
-      const histogram = JSON.stringify([...buckets].filter(([, count]) => count > 0).sort(([a], [b]) => a - b));
+      const used: [bucket: number, count: number][] = [];
+      for (let bucket = 0; bucket < BUCKETS; bucket++) if (buckets[bucket] > 0) used.push([bucket, buckets[bucket]]);
+      const histogram = JSON.stringify(used);
       if (spans > 0) this.replace.run(this.minute, step, spans, errors, total, histogram);
       else this.remove.run(this.minute, step);
     }
@@ -58,9 +61,9 @@ export class Rollups {
 
   private load(step: number): Tally {
     const row = this.select.get(this.minute, step);
-    const tally: Tally = row
-      ? { spans: row.spans, errors: row.errors, total: row.total_us, buckets: new Map(JSON.parse(row.histogram)) }
-      : { spans: 0, errors: 0, total: 0, buckets: new Map() };
+    const buckets = new Array<number>(BUCKETS).fill(0);
+    for (const [bucket, count] of JSON.parse(row?.histogram ?? "[]")) buckets[bucket] = count;
+    const tally = { spans: row?.spans ?? 0, errors: row?.errors ?? 0, total: row?.total_us ?? 0, buckets };
     this.tallies.set(step, tally);
     return tally;
   }
