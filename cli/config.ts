@@ -40,6 +40,8 @@ export function readConfig(file: string, names: readonly string[]): Map<string, 
   const source = readTextFile(file, MAX_CONFIG_BYTES, "--config");
   const { contents, errors } = parseDocument(source, { schema: "failsafe", prettyErrors: false, lineCounter });
   const lineAt = (offset: number): string => `${file}:${lineCounter.linePos(offset).line}`;
+  const hardSpace = source.search(/^[\w-]*:?\u00a0/m);
+  if (hardSpace >= 0) throw new Misuse(`${lineAt(hardSpace)}: a no-break space`, "write a plain one");
   if (errors.length > 0) throw new Misuse(`${lineAt(errors[0].pos[0])}: ${errors[0].message}`, "correct the YAML");
   const config = new Map<string, ConfigEntry>();
   if (textOf(contents) === "") return config;

@@ -21,6 +21,8 @@ function buildAddon() {
 
 // To prepare a git URL, npm runs an `npm install` in a temporary clone, which inherits --global. That one installs no
 // dependency, and puts a link to the clone where the package is about to be unpacked. The clone is then deleted.
+// Dependencies that were unpacked there before would be lost. So package.json bundles one: npm unpacks a package with
+// a bundle before all that it depends on.
 function undoLinkToClone() {
   const isInner = env._PACOTE_NO_PREPARE_ !== undefined;
   if (isInner || env.npm_config_global !== "true" || !basename(process.cwd()).startsWith("git-clone")) return;
@@ -33,6 +35,8 @@ function undoLinkToClone() {
 /** Builds what the package carries: before `npm pack`, and in the clone of a git URL. */
 function prepare() {
   undoLinkToClone();
+  // `npm ci` refuses this setting of a global install.
+  delete env.npm_config_allow_scripts;
   const compiler = "node_modules/.bin/tsc";
   const local = ["--global=false", "--location=project", "--dry-run=false", "--prefix=."];
   if (!existsSync(compiler)) succeeds("npm", ["ci", ...local, "--include=dev", "--ignore-scripts", "--no-audit"]);

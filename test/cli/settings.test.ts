@@ -59,6 +59,7 @@ test.each([
   ["db: a\ndb: b\n", "config.yaml:2: Map keys must be unique"],
   ["db:\n  file: a\n", '"db" has no plain value'],
   ["cgroup:\n", '"cgroup" has no plain value'],
+  ["db: a\nhost:\u00a0b\n", "config.yaml:2: a no-break space"],
   ["- db\n", "is not a list of settings"],
   [Buffer.from("host: zürich", "latin1"), "neither UTF-8 nor UTF-16"],
   ["#".repeat(70_000), "is larger than"],
