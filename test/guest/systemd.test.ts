@@ -22,7 +22,7 @@ After=systemd-journald.service
 [Service]
 WorkingDirectory=${SHARED}
 Environment=SERVER=${program("https.py")}
-ExecStart=/bin/bash -c '${import.meta.dirname}/systemd-steps >output 2>&1; journalctl -o cat -u "pathloom-*" >journal; sync; busybox poweroff -f'
+ExecStart=/bin/bash -c '${import.meta.dirname}/systemd-steps >output 2>&1; journalctl -o short-monotonic -u "pathloom-*" >journal; sync; busybox poweroff -f'
 END
 exec ${SYSTEMD} --unit=steps.service
 `;
@@ -32,6 +32,8 @@ const NEEDS = [...GUEST_NEEDS, programs(SYSTEMD, "systemd-analyze", "/usr/bin/py
 describeNeeding("in a guest with systemd as PID 1", NEEDS, () => {
   const folder = temporaryFolder();
   const seen = (file: string) => (existsSync(join(folder, file)) ? readFileSync(join(folder, file), "utf8") : "absent");
+  const kept = async () =>
+    JSON.parse(await pathloomOutput(["paths", "--json", "--limit", "1000", "--db", join(folder, "kept/pathloom.db")]));
   const pathTo = (target: string) => expect.objectContaining({ target, spans: 2, status: "200" });
 
   beforeAll(async () => {
@@ -67,13 +69,13 @@ describeNeeding("in a guest with systemd as PID 1", NEEDS, () => {
     expect(seen("pids")).toMatch(/^([1-9]\d*)\n\1\n$/);
   });
 
-  test("a killed agent comes back and traces again", () => {
-    expect(JSON.parse(seen("second.json"))).toContainEqual(pathTo("/second"));
+  test("a killed agent comes back and traces again", async () => {
+    expect(await kept()).toContainEqual(pathTo("/second"));
   });
 
-  test("uninstall leaves nothing running, and the paths until it is told to purge", () => {
+  test("uninstall leaves nothing running, and the paths until it is told to purge", async () => {
     expect(seen("left")).toBe("");
-    expect(JSON.parse(seen("kept.json"))).toContainEqual(pathTo("/first"));
+    expect(await kept()).toContainEqual(pathTo("/first"));
     expect(seen("left-after-purge")).toBe("");
   });
 });
