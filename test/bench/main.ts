@@ -1,10 +1,11 @@
 import { Command } from "commander";
 import { accuracy } from "./accuracy.ts";
+import { outage } from "./outage.ts";
 import { soak } from "./soak.ts";
 import { SPEED_BENCHMARKS } from "./speed.ts";
 import { timing } from "./timing.ts";
 
-const BENCHMARKS = [accuracy, soak, timing, ...SPEED_BENCHMARKS];
+const BENCHMARKS = [accuracy, outage, soak, timing, ...SPEED_BENCHMARKS];
 
 const program = new Command("scripts/bench").description("Measures Pathloom, and prints Markdown tables.");
 for (const benchmark of BENCHMARKS) program.addCommand(benchmark);
