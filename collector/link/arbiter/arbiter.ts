@@ -128,7 +128,7 @@ export class Arbiter {
     const lessons = new Lessons(sampler);
     for (let sweep = 0; sweep < SETTLING_SWEEPS; sweep++) sampler.sweep(false);
     sampler.measure(sweeps, (sweep) => {
-      if (sweep % Math.ceil(sweeps / SAMPLES) === 0) lessons.note();
+      if (sweep < SAMPLES) lessons.note();
     });
     if (concludes) sampler.conclude();
     return lessons.review(({ span }) => span.end <= end, !concludes);

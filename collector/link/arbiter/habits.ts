@@ -97,8 +97,8 @@ export class Habits {
     return (own ?? this.pooledDelays(progress, step)).densities();
   }
 
-  /** `delay` is undefined where the step has no time, as the end of a one-way message's work has none. */
-  learn(progress: Progress, step: number, delay: number | undefined, weight: number): void {
+  /** `delay` is negative where the step has no time, as the end of a one-way message's work has none. */
+  learn(progress: Progress, step: number, delay: number, weight: number): void {
     const ofLast = this.habit(this.byLast, lastKey(progress), weight);
     ofLast?.steps.add(this.ledger, step, weight);
     this.habit(this.byRequest, progress.request.id, weight)?.steps.add(this.ledger, step, weight);
@@ -106,7 +106,7 @@ export class Habits {
       this.habit(this.byCalls, progress.shape >> 1, weight)?.steps.add(this.ledger, step, weight);
       this.habit(this.byShape, shapeKey(progress), weight)?.steps.add(this.ledger, step, weight);
     }
-    if (delay === undefined) return;
+    if (delay < 0) return;
 
     let delays = ofLast?.delays.get(timedAs(step));
     if (!delays) {

@@ -6,7 +6,7 @@ import { Rhythm } from "./rhythm.ts";
 import { Tally } from "./tally.ts";
 
 /** Further kinds of request, or of call, share the last label. */
-const MAX_LABELS = 128;
+export const MAX_LABELS = 128;
 const MAX_ENTRIES = 4096;
 /** A steady call is no timer's if this share of its kind is made in, or just after, requests of the same period. */
 const PACED_SHARE = 0.8;

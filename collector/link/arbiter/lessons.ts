@@ -1,22 +1,22 @@
 import type { Model } from "./model.ts";
 import type { Sampler } from "./sampler.ts";
 import type { Outlook } from "./steps.ts";
+import { type Wait, Waits } from "./waits.ts";
 import type { Member } from "./window.ts";
+
+/** Only so many of a window's requests, the latest, teach habits. */
+const MAX_TEACHERS = 4000;
 
 /** Assignments drawn from one window, to learn from once they are all drawn. */
 export class Lessons {
-  private readonly sequences = new Map<Member, Map<readonly Member[], number>>();
-  private samples = 0;
+  /** For each assignment, the sequence of each of the sampler's requests. */
+  private readonly samples: (readonly Member[])[][] = [];
 
   constructor(private readonly sampler: Sampler) {}
 
   /** Notes the sampler's present assignment. */
   note(): void {
-    this.samples++;
-    for (const request of this.sampler.requests) {
-      const seen = this.sequences.get(request) ?? new Map<readonly Member[], number>();
-      this.sequences.set(request, seen.set(request.sequence, (seen.get(request.sequence) ?? 0) + 1));
-    }
+    this.samples.push(this.sampler.requests.map(({ sequence }) => sequence));
   }
 
   /**
@@ -24,29 +24,33 @@ export class Lessons {
    * When `eager`, open requests teach their calls too: the first requests to end are the ones with fewest.
    */
   review(isOver: (request: Member) => boolean, eager: boolean): (model: Model) => void {
-    const { steps, window } = this.sampler;
+    const { samples } = this;
+    const { steps, window, requests } = this.sampler;
     for (const members of [window.calls, window.requests]) {
       for (const member of members) for (const proposal of member.proposals) proposal.belief = 0;
     }
-    const taken: { from: Outlook; step: number; delay: number | undefined; weight: number }[] = [];
-    for (const [request, seen] of this.sequences) {
+    const taken: { from: Outlook; step: number; delay: number; weight: number }[] = [];
+    const waits: Wait[] = [];
+    requests.forEach((request, place) => {
+      const teaches = place >= requests.length - MAX_TEACHERS;
       const over = isOver(request);
-      for (const [sequence, count] of seen) {
-        const weight = count / this.samples;
-        steps.weighAll(request, sequence, (from, act) => {
+      for (let first = 0, next = 1; first < samples.length; first = next++) {
+        const sequence = samples[first][place];
+        while (next < samples.length && samples[next][place] === sequence) next++;
+        const weight = (next - first) / samples.length;
+        const own = teaches && over && next === samples.length ? new Waits() : undefined;
+        steps.weighAll(request, sequence, sequence.length, own, (from, act) => {
           const { step, delay, held } = steps;
           for (let at = 0; held >> at; at++) if ((held >> at) & 1) act.proposals[at].belief += weight;
-          if (over || (eager && act !== request)) taken.push({ from, step, delay, weight });
+          if (teaches && (over || (eager && act !== request))) taken.push({ from, step, delay, weight });
         });
+        for (const wait of own?.entries ?? []) waits.push(wait);
       }
-    }
-    const waits = [...this.sequences].flatMap(([request, seen]) =>
-      isOver(request) ? steps.waitsOf(request, [...seen.keys()][seen.size - 1]) : [],
-    );
+    });
     return (model) => {
       model.overtaking.learn(waits);
       for (const { from, step, delay, weight } of taken) model.habits.learn(from, step, delay, weight);
-      for (const request of this.sampler.requests) {
+      for (const request of requests) {
         if (isOver(request)) for (const proposal of request.proposals) model.trust.learn(proposal, request.label);
       }
     };

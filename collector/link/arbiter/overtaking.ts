@@ -1,20 +1,15 @@
 import { bucketOf } from "./delays.ts";
+import { MAX_LABELS } from "./labels.ts";
 import { type Ledger, Tally } from "./tally.ts";
-
-/** The time that a request spent between one step's trigger and the step. */
-export interface Wait {
-  readonly step: number;
-  readonly from: number;
-  readonly to: number;
-  readonly densities: Float64Array;
-}
+import type { Wait, Waits } from "./waits.ts";
 
 /** Other waits that each is compared with. */
 const NEIGHBOURS = 4;
 const PRIOR_WEIGHT = 3;
 const PRIOR_RATIO = 0.5;
 const LEAST_RATIO = 0.02;
-const MAX_STEPS = 512;
+/** The reply, and a call of each label. */
+const MAX_STEPS = 1 + MAX_LABELS;
 
 /**
  * Delays are not independent: two requests that wait for the same step at once mostly take it in order. This learns
@@ -24,15 +19,19 @@ export class Overtaking {
   /** By step. Outcomes: 0 kept order and 1 overtook, each weighted by how likely independence made the other. */
   private readonly byStep = new Map<number, Tally>();
   private readonly pooled = new Tally();
+  private readonly logRatios = new Float64Array(MAX_STEPS);
+  private version = -1;
 
   constructor(private readonly ledger: Ledger) {}
 
   /** The logarithm of the factor for the overtakings between two requests. */
-  weigh(first: readonly Wait[], second: readonly Wait[]): number {
+  weigh(first: Waits, second: Waits): number {
     let sum = 0;
-    for (const a of first) {
-      for (const b of second) {
-        if (a.step === b.step && (a.from - b.from) * (a.to - b.to) < 0) sum += Math.log(this.ratio(a.step));
+    for (let ours = 0; ours < first.length; ours++) {
+      const a = first.entries[ours];
+      for (let theirs = 0; theirs < second.length; theirs++) {
+        const b = second.entries[theirs];
+        if (a.step === b.step && (a.from - b.from) * (a.to - b.to) < 0) sum += this.logRatio(a.step);
       }
     }
     return sum;
@@ -46,12 +45,19 @@ export class Overtaking {
         if (b.step !== a.step || b.from > a.to) return;
         const asIs = a.densities[bucketOf(a.to - a.from)] * b.densities[bucketOf(b.to - b.from)];
         const swapped = a.densities[bucketOf(b.to - a.from)] * b.densities[bucketOf(a.to - b.from)];
-        if (!this.byStep.has(a.step) && this.byStep.size < MAX_STEPS) this.byStep.set(a.step, new Tally());
+        if (!this.byStep.has(a.step)) this.byStep.set(a.step, new Tally());
         for (const tally of [this.pooled, this.byStep.get(a.step)]) {
           tally?.add(this.ledger, b.to < a.to ? 1 : 0, swapped / (asIs + swapped));
         }
       }
     });
+  }
+
+  private logRatio(step: number): number {
+    if (this.version !== this.ledger.version) this.logRatios.fill(Number.NaN);
+    this.version = this.ledger.version;
+    if (Number.isNaN(this.logRatios[step])) this.logRatios[step] = Math.log(this.ratio(step));
+    return this.logRatios[step];
   }
 
   /** The Mantel-Haenszel estimate of a common odds ratio. */

@@ -1,4 +1,5 @@
-import { type Lattice, LatticeBuilder } from "./lattice.ts";
+import { LatticeBuilder } from "./lattice-builder.ts";
+import type { Lattice, Lattices } from "./lattices.ts";
 import type { Model } from "./model.ts";
 import { Sampler } from "./sampler.ts";
 import { Steps } from "./steps.ts";
@@ -44,7 +45,7 @@ function reprice(lattice: Lattice): boolean {
 }
 
 /** Belief propagation: each request weighs its sequences of calls exactly, and prices settle the rivalry. */
-function trade(window: Window, lattices: readonly Lattice[]): void {
+function trade(window: Window, store: Lattices, lattices: readonly Lattice[]): void {
   for (const lattice of lattices) {
     for (const claim of lattice.claims) claim.call.claims.push(claim);
     bid(lattice);
@@ -54,11 +55,15 @@ function trade(window: Window, lattices: readonly Lattice[]): void {
     for (const lattice of lattices) {
       if (!reprice(lattice)) continue;
       changed = true;
-      lattice.weigh();
+      store.weigh(lattice);
       bid(lattice);
     }
     // Sums of bids of very different sizes drift.
-    for (const call of window.free) call.demand = call.claims.reduce((sum, claim) => sum + claim.bid, call.background);
+    for (const call of window.free) {
+      let demand = call.background;
+      for (const claim of call.claims) demand += claim.bid;
+      call.demand = demand;
+    }
   }
   for (const call of window.free) {
     let highest = call.background;
@@ -92,6 +97,7 @@ export function solve(model: Model, window: Window): Sampler {
   const requests = window.requests.filter((request) => builder.concerns(request));
   trade(
     window,
+    builder.lattices,
     requests.map((request) => builder.build(request)),
   );
   return new Sampler(window, steps, model.overtaking, requests);

@@ -1,7 +1,7 @@
 import { bucketOf } from "./delays.ts";
 import { type Habits, MODE_PRIORS, Mode, type Progress, REPLY, shapeKey, stepOf } from "./habits.ts";
 import type { Label } from "./labels.ts";
-import type { Wait } from "./overtaking.ts";
+import type { Waits } from "./waits.ts";
 import type { Member, Window } from "./window.ts";
 
 /** Where rules have something to say, timing alone weighs no more than this: a quiet service makes any delay look apt. */
@@ -30,10 +30,10 @@ export class Outlook implements Progress {
 
 /** How a request has come so far: which call it made last, and which it waits for longest. */
 export interface Standing {
-  readonly outlook: Outlook;
-  readonly call: Member | undefined;
-  readonly awaited: Member | undefined;
-  readonly previous: Standing | undefined;
+  outlook: Outlook;
+  call: Member | undefined;
+  awaited: Member | undefined;
+  previous: Standing | undefined;
 }
 
 /**
@@ -43,13 +43,19 @@ export interface Standing {
 export class Steps {
   /** Of the step weighed last. */
   step = 0;
-  delay: number | undefined = 0;
+  /** Negative where the step has no time. */
+  delay = 0;
   since = 0;
   beside = false;
+  densities: Float64Array = new Float64Array(0);
   held = 0;
   awaited: Member | undefined = undefined;
 
   private readonly outlooks = new Map<number, Outlook>();
+  /** By label of the request. */
+  private readonly starts: (Outlook | undefined)[] = [];
+  /** After each call of the sequence weighed last. */
+  private readonly standings: Standing[] = [];
   private readonly replyPrior: number;
 
   constructor(
@@ -59,8 +65,9 @@ export class Steps {
     this.replyPrior = (window.requests.length + 1) / (window.requests.length + window.calls.length + 2);
   }
 
-  start(request: Member): Outlook {
-    return this.intern(new Outlook(request.label, undefined, 0, 0));
+  start({ label }: Member): Outlook {
+    this.starts[label.id] ??= this.intern(new Outlook(label, undefined, 0, 0));
+    return this.starts[label.id] as Outlook;
   }
 
   after(outlook: Outlook, { label }: Member): Outlook {
@@ -70,44 +77,38 @@ export class Steps {
     return outlook.following[label.id] as Outlook;
   }
 
-  /** The weight of a whole sequence of calls, as a logarithm. `visit` hears of each step just after it is weighed. */
-  weighAll(request: Member, calls: readonly Member[], visit?: (from: Outlook, act: Member) => void): number {
-    let state: Standing = { outlook: this.start(request), call: undefined, awaited: undefined, previous: undefined };
+  /**
+   * The weight of the sequence of the first `length` calls, as a logarithm. `waits` is filled with its waits, and
+   * `visit` hears of each step just after it is weighed.
+   */
+  weighAll(
+    request: Member,
+    calls: readonly Member[],
+    length: number,
+    waits: Waits | undefined,
+    visit?: (from: Outlook, act: Member) => void,
+  ): number {
+    let state = this.standing(0, this.start(request), undefined, undefined);
     let logarithm = 0;
     let product = 1;
-    for (const call of calls) {
+    if (waits) waits.length = 0;
+    for (let at = 0; at < length; at++) {
+      const call = calls[at];
       const weight = this.weighCall(request, state, call);
       if (weight === 0) return Number.NEGATIVE_INFINITY;
+      if (waits) this.noteWait(waits, 1 + call.label.id);
       visit?.(state.outlook, call);
       product *= weight;
       if (product > 1e100 || product < 1e-100) {
         logarithm += Math.log(product);
         product = 1;
       }
-      state = { outlook: this.after(state.outlook, call), call, awaited: this.awaited, previous: state };
+      state = this.standing(at + 1, this.after(state.outlook, call), call, this.awaited);
     }
     product *= this.weighReply(request, state);
+    if (waits) this.noteWait(waits, REPLY);
     visit?.(state.outlook, request);
     return logarithm + Math.log(product);
-  }
-
-  /** The waits of a sequence. */
-  waitsOf(request: Member, calls: readonly Member[]): Wait[] {
-    const waits: Wait[] = [];
-    this.weighAll(request, calls, ({ prospects }, act) => {
-      const { step, delay, since } = this;
-      const densities = prospects[step]?.densities;
-      if (delay === undefined || !densities) return;
-      // Calls that run side by side have all waited since the same trigger.
-      const trigger = this.beside ? waits.at(-1) : undefined;
-      waits.push({
-        step: act === request ? REPLY : 1 + act.label.id,
-        from: trigger?.from ?? since,
-        to: since + delay,
-        densities: trigger?.densities ?? densities,
-      });
-    });
-    return waits;
   }
 
   /** 0 if the request cannot make the call. */
@@ -136,11 +137,12 @@ export class Steps {
     this.step = stepOf(call.kind, mode);
     this.since = since;
     // A connection opened before the step could begin was opened for something else.
-    this.delay = (made.begun >= since ? made.begun : made.start) - since;
+    this.delay = Math.max(0, (made.begun >= since ? made.begun : made.start) - since);
 
     const { share } = call;
     const { chance: order, densities } =
       state.outlook.prospects[this.step] ?? this.look(state.outlook, (1 - this.replyPrior) * share * MODE_PRIORS[mode]);
+    this.densities = densities;
     let timing = densities[bucketOf(this.delay)] / call.rate;
     if (call.proposals.length > 0) timing /= 1 + timing / TIMING_CAP;
     else if (made.site.pid === 0 && made.connection.serverPort === served.connection.serverPort) {
@@ -155,7 +157,7 @@ export class Steps {
     const ready = state.awaited ? state.awaited.span.end : served.begun;
     this.step = REPLY;
     this.beside = false;
-    this.delay = undefined;
+    this.delay = -1;
     this.held = 0;
     const { chance: order, densities } = state.outlook.prospects[REPLY] ?? this.look(state.outlook, this.replyPrior);
     if (served.oneWay && !served.openEnded) return order;
@@ -167,11 +169,30 @@ export class Steps {
       return open ? waiting : Math.max(order, waiting);
     }
     this.since = ready;
-    this.delay = served.end - ready;
+    this.delay = Math.max(0, served.end - ready);
+    this.densities = densities;
     const boost = this.boost(request, state, request);
     let timing = densities[bucketOf(this.delay)] / request.rate;
     if (request.proposals.length > 0) timing /= 1 + timing / TIMING_CAP;
     return order * (timing + boost * Math.max(1, timing));
+  }
+
+  private standing(depth: number, outlook: Outlook, call: Member | undefined, awaited: Member | undefined): Standing {
+    const { standings } = this;
+    if (depth === standings.length) standings.push({ outlook, call, awaited, previous: standings.at(-1) });
+    const standing = standings[depth];
+    standing.outlook = outlook;
+    standing.call = call;
+    standing.awaited = awaited;
+    return standing;
+  }
+
+  private noteWait(waits: Waits, step: number): void {
+    if (this.delay < 0) return;
+    // Calls that run side by side have all waited since the same trigger.
+    const trigger = this.beside && waits.length > 0 ? waits.entries[waits.length - 1] : undefined;
+    if (trigger) waits.add(step, trigger.from, this.since + this.delay, trigger.densities);
+    else waits.add(step, this.since, this.since + this.delay, this.densities);
   }
 
   private intern(outlook: Outlook): Outlook {

@@ -9,29 +9,33 @@ const MAX_LABELS_FOR_SUBSETS = 4;
  * `calls` holds the movable calls of both, at most 30, in order.
  */
 export function tradesOf(calls: readonly Member[]): number[] {
-  const masks = new Set<number>();
+  const masks: number[] = [];
+  const add = (mask: number): void => {
+    if (mask !== 0 && !masks.includes(mask)) masks.push(mask);
+  };
   const all = (1 << calls.length) - 1;
-  const byLabel = new Map<number, number>();
+  const groups: number[] = [];
   for (let at = 0; at < calls.length; at++) {
     const { label, owner } = calls[at];
-    byLabel.set(label.id, (byLabel.get(label.id) ?? 0) | (1 << at));
     const before = (1 << at) - 1;
-    masks
-      .add(1 << at)
-      .add(before)
-      .add(all & ~before);
+    add(1 << at);
+    add(before);
+    add(all & ~before);
+    let group = 0;
+    while (group < groups.length && calls[31 - Math.clz32(groups[group])].label !== label) group++;
+    groups[group] = (group < groups.length ? groups[group] : 0) | (1 << at);
     if (calls.length > MAX_CALLS_FOR_PAIRS) continue;
     for (let other = 0; other < at; other++) {
-      if (calls[other].label === label && calls[other].owner !== owner) masks.add((1 << at) | (1 << other));
+      if (calls[other].label === label && calls[other].owner !== owner) add((1 << at) | (1 << other));
     }
   }
-  const groups = [...byLabel.values()];
-  if (groups.length > MAX_LABELS_FOR_SUBSETS) for (const group of groups) masks.add(group);
+  if (groups.length > MAX_LABELS_FOR_SUBSETS) groups.forEach(add);
   else {
     for (let subset = 1; subset < 1 << groups.length; subset++) {
-      masks.add(groups.reduce((mask, group, at) => ((subset >> at) & 1 ? mask | group : mask), 0));
+      let mask = 0;
+      for (let at = 0; at < groups.length; at++) if ((subset >> at) & 1) mask |= groups[at];
+      add(mask);
     }
   }
-  masks.delete(0);
-  return [...masks];
+  return masks;
 }

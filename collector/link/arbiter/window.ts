@@ -16,6 +16,9 @@ const RATE_NEIGHBOURS = 200;
 /** The clues that only a reply gives. */
 const HINDSIGHT = 1 << Clue.Answered;
 const NO_PROPOSALS: readonly Proposal[] = [];
+/** Stand-ins until the solver gives a member lists of its own. */
+const NO_CALLS: Member[] = [];
+const NO_CLAIMS: Claim[] = [];
 
 /** A request's bid for a call. */
 export class Claim {
@@ -54,13 +57,13 @@ export class Member {
   /** Calls: the weight of having no parent, and that plus all bids. */
   background = 0;
   demand = 0;
-  claims: Claim[] = [];
+  claims: Claim[] = NO_CLAIMS;
   /** Calls: the request that it is given to for now, and the probability that it has none. */
   owner: Member | undefined = undefined;
   orphanhood = 0;
 
   /** Requests: the calls that it is given for now, in order. */
-  sequence: readonly Member[] = [];
+  sequence: Member[] = NO_CALLS;
   /** Requests: the calls pinned to it, in order. */
   pinned: Member[] | undefined = undefined;
   /** Requests: the calls that clues lead to from its reply. */

@@ -1,3 +1,4 @@
+import { type Lattice, Lattices } from "./lattices.ts";
 import type { Outlook, Standing, Steps } from "./steps.ts";
 import { Claim, type Member, type Window } from "./window.ts";
 
@@ -17,28 +18,25 @@ const LEAST_SCANNED = 1e-4;
 const SCAN_FLOOR = 1e-3;
 /** This many states are kept besides, for calls that the reply leads back to, however unlikely their own steps. */
 const HINTED_BEAM = 5;
+const NO_CALLS: readonly Member[] = [];
 
-/** A standing as a node of a lattice. */
+/** A standing as a node of the lattice that is being built. The next lattice uses it again. */
 class State implements Standing {
-  readonly arcs: { readonly from: State; readonly weight: number }[] = [];
+  outlook!: Outlook;
+  call: Member | undefined = undefined;
+  awaited: Member | undefined = undefined;
   /** The likeliest state before it. */
   previous: State | undefined = undefined;
-  claim: Claim | undefined = undefined;
-  /** The weight of the step to the reply. */
-  reply = 0;
+  /** How many of the request's pinned calls it has passed. */
+  pins = 0;
   forward = 0;
-  backward = 0;
   strongest = 0;
   /** The next state of its level with the same call. */
   twin: State | undefined = undefined;
-
-  constructor(
-    readonly outlook: Outlook,
-    readonly call: Member | undefined,
-    readonly awaited: Member | undefined,
-    /** How many of the request's pinned calls it has passed. */
-    readonly pins: number,
-  ) {}
+  /** The latest of the steps that lead to it. */
+  lastStep = -1;
+  /** Among the lattices. */
+  number = 0;
 }
 
 /** The index of the first call that starts at `time` or later. */
@@ -60,82 +58,25 @@ function openingPrice(call: Member): number {
   return 1 / demand;
 }
 
-/** The plausible sequences of calls of one request. Level n holds the states that it can be in after n calls. */
-export class Lattice {
-  readonly levels: State[][] = [];
-  readonly claims: Claim[] = [];
-  private readonly norms: number[] = [];
-
-  constructor(readonly request: Member) {}
-
-  /** Works out how likely each state is under the claims' prices: `forward * backward`. */
-  weigh(): void {
-    const { levels, norms } = this;
-    const logEnds: number[] = [];
-    const logScales: number[] = [];
-    let logScale = 0;
-    for (let depth = 0; depth < levels.length; depth++) {
-      let sum = 0;
-      for (const state of levels[depth]) {
-        let forward = depth === 0 ? 1 : 0;
-        for (const arc of state.arcs) forward += arc.from.forward * arc.weight;
-        state.forward = forward * (state.claim?.price ?? 1);
-        sum += state.forward;
-      }
-      norms[depth] = Math.max(sum, 1e-300);
-      let ends = 0;
-      for (const state of levels[depth]) {
-        state.forward /= norms[depth];
-        ends += state.forward * state.reply;
-      }
-      logScale += Math.log(norms[depth]);
-      logScales.push(logScale);
-      logEnds.push(logScale + Math.log(ends));
-    }
-    const top = logEnds.reduce((a, b) => Math.max(a, b), -1e300);
-    const logTotal = top + Math.log(logEnds.reduce((sum, logEnd) => sum + Math.exp(logEnd - top), 1e-300));
-
-    for (let depth = 0; depth < levels.length; depth++) {
-      const scale = Math.exp(Math.min(logScales[depth] - logTotal, 600));
-      for (const state of levels[depth]) state.backward = state.reply * scale;
-    }
-    for (const claim of this.claims) claim.probability = 0;
-    for (let depth = levels.length - 1; depth > 0; depth--) {
-      for (const state of levels[depth]) {
-        if (state.claim) state.claim.probability += state.forward * state.backward;
-        const onward = (state.backward * (state.claim?.price ?? 1)) / norms[depth];
-        for (const arc of state.arcs) arc.from.backward += arc.weight * onward;
-      }
-    }
-  }
-
-  /** Drops the states that lead to no likely reply. */
-  prune(): void {
-    const kept = (state: State): boolean => state.forward * state.backward > NEGLIGIBLE * 0.1;
-    for (let depth = this.levels.length - 1; depth > 0; depth--) {
-      this.levels[depth] = this.levels[depth].filter(kept);
-      if (this.levels[depth].length === 0) this.levels.length = depth;
-      for (const state of this.levels[depth] ?? []) {
-        let count = 0;
-        for (const arc of state.arcs) if (kept(arc.from)) state.arcs[count++] = arc;
-        state.arcs.length = count;
-      }
-    }
-    const claims = this.claims.filter((claim) => claim.probability > NEGLIGIBLE * 0.1);
-    this.claims.length = 0;
-    for (const claim of claims) {
-      claim.appeal = claim.probability;
-      this.claims.push(claim);
-    }
-  }
+function isWanted(request: Member, call: Member): boolean {
+  return call.pin !== undefined || request.hinted?.includes(call) === true;
 }
 
 /** Builds the lattices of a window by beam search. */
 export class LatticeBuilder {
-  /** By call: its states in the level being built, its claim by the request, and the state that last tried it. */
+  readonly lattices = new Lattices();
+  /** By call: its states in the level being built, its place among the request's claims, and when it was last tried. */
   private readonly statesOf: (State | undefined)[];
-  private readonly claimOf: (Claim | undefined)[];
-  private readonly triedBy: (State | undefined)[];
+  private readonly claimOf: Int32Array;
+  private readonly triedAt: Int32Array;
+  private expansions = 0;
+  private readonly spare: State[] = [];
+  private used = 0;
+  /** The steps to the level being built: from which state, their weight, and the one before to the same state. */
+  private readonly stepFrom: number[] = [];
+  private readonly stepWeight: number[] = [];
+  private readonly stepBefore: number[] = [];
+  private stepCount = 0;
   private readonly prices: number[];
   private next: State[] = [];
   private best = 0;
@@ -146,8 +87,8 @@ export class LatticeBuilder {
     private readonly steps: Steps,
   ) {
     this.statesOf = new Array(window.calls.length).fill(undefined);
-    this.claimOf = this.statesOf.slice() as undefined[];
-    this.triedBy = this.statesOf.slice();
+    this.claimOf = new Int32Array(window.calls.length);
+    this.triedAt = new Int32Array(window.calls.length);
     this.prices = window.calls.map(openingPrice);
   }
 
@@ -160,74 +101,100 @@ export class LatticeBuilder {
   }
 
   build(request: Member): Lattice {
-    const lattice = new Lattice(request);
+    const { lattices } = this;
+    const lattice = lattices.begin();
     this.effort = EFFORT;
+    this.used = 0;
     const pins = request.pinned?.length ?? 0;
     const { calls } = this.window;
     request.rate = calls[Math.min(firstFrom(calls, request.span.end), calls.length - 1)].rate;
-    let level = [new State(this.steps.start(request), undefined, undefined, 0)];
+    let level = [this.newState(this.steps.start(request), undefined, undefined, 0)];
     level[0].forward = 1;
     /** The likeliest whole sequence so far, on the scale of the current level. */
     let complete = 0;
     while (level.length > 0) {
-      lattice.levels.push(level);
-      this.next = [];
-      this.best = 0;
-      for (const state of level) {
-        if (state.pins === pins) {
-          state.reply = this.steps.weighReply(request, state);
-          complete = Math.max(complete, state.forward * state.reply);
-        }
-        this.expand(request, state);
-      }
-      level = this.select(request, complete);
-      const sum = level.reduce((total, state) => total + state.forward, 0);
+      let sum = 0;
+      for (const state of level) sum += state.forward;
       complete /= sum;
       for (const state of level) {
         state.forward /= sum;
-        state.claim = this.claimFor(lattice, state.call as Member);
+        const reply = state.pins === pins ? this.steps.weighReply(request, state) : 0;
+        complete = Math.max(complete, state.forward * reply);
+        for (let step = state.lastStep; step >= 0; step = this.stepBefore[step]) {
+          lattices.addArc(this.stepFrom[step], this.stepWeight[step]);
+        }
+        state.number = lattices.addState(this.claimFor(lattice, request, state.call), reply);
       }
+      lattices.endLevel(lattice);
+      this.next = [];
+      this.best = 0;
+      this.stepCount = 0;
+      for (const state of level) this.expand(request, state);
+      level = this.select(request, complete);
     }
-    lattice.weigh();
-    lattice.prune();
+    lattices.weigh(lattice);
+    lattices.prune(lattice, NEGLIGIBLE * 0.1);
+    for (const claim of lattice.claims) claim.appeal = claim.probability;
     return lattice;
   }
 
-  private claimFor(lattice: Lattice, call: Member): Claim | undefined {
-    if (call.pin) return undefined;
-    let claim = this.claimOf[call.index];
-    if (claim?.request !== lattice.request) {
-      claim = new Claim(lattice.request, call);
-      claim.price = this.prices[call.index];
-      this.claimOf[call.index] = claim;
-      lattice.claims.push(claim);
-    }
-    return claim;
+  private newState(outlook: Outlook, call: Member | undefined, awaited: Member | undefined, pins: number): State {
+    if (this.used === this.spare.length) this.spare.push(new State());
+    const state = this.spare[this.used++];
+    state.outlook = outlook;
+    state.call = call;
+    state.awaited = awaited;
+    state.pins = pins;
+    state.previous = state.twin = undefined;
+    state.forward = state.strongest = 0;
+    state.lastStep = -1;
+    return state;
+  }
+
+  private claimFor({ claims }: Lattice, request: Member, call: Member | undefined): number {
+    if (!call || call.pin) return -1;
+    const place = this.claimOf[call.index];
+    if (place < claims.length && claims[place].call === call) return place;
+    const claim = new Claim(request, call);
+    claim.price = this.prices[call.index];
+    this.claimOf[call.index] = claims.length;
+    return claims.push(claim) - 1;
   }
 
   private select(request: Member, complete: number): State[] {
     const least = Math.max(this.best, complete * (request.span.openEnded ? 1000 : 0.01)) * NEGLIGIBLE;
     let room = this.effort > 0 ? BEAM : this.effort > -EFFORT ? 3 : 2;
     let hintedRoom = HINTED_BEAM;
-    const level = this.next
-      .sort((a, b) => b.forward - a.forward)
-      .filter((state) => {
-        const call = state.call as Member;
-        this.statesOf[call.index] = undefined;
-        if (state.forward > least && room-- > 0) return true;
-        return (call.pin !== undefined || request.hinted?.includes(call) === true) && hintedRoom-- > 0;
-      });
+    const level: State[] = [];
+    let count = 0;
+    for (const state of this.next) {
+      const call = state.call as Member;
+      this.statesOf[call.index] = undefined;
+      if (state.forward <= least && !isWanted(request, call)) continue;
+      // Few states are left, for which insertion is the quickest sort.
+      let at = count++;
+      for (; at > 0 && level[at - 1].forward < state.forward; at--) level[at] = level[at - 1];
+      level[at] = state;
+    }
+    count = 0;
+    for (const state of level) {
+      const kept =
+        (state.forward > least && room-- > 0) || (isWanted(request, state.call as Member) && hintedRoom-- > 0);
+      if (kept && state.forward > 0) level[count++] = state;
+    }
+    level.length = count;
     this.effort += EFFORT_PER_CALL;
     return level;
   }
 
   private expand(request: Member, state: State): void {
+    this.expansions++;
     const nextPin = request.pinned?.[state.pins];
     const after = state.call?.index ?? -1;
     const before = nextPin?.index ?? this.window.calls.length;
     if (nextPin) this.tryStep(request, state, nextPin, true);
 
-    for (const call of request.hinted ?? []) {
+    for (const call of request.hinted ?? NO_CALLS) {
       if (call.index > after && call.index < before && !call.pin) this.tryStep(request, state, call, true);
     }
     this.tryFollowers(request, state, request, before);
@@ -273,8 +240,8 @@ export class LatticeBuilder {
   }
 
   private tryStep(request: Member, from: State, call: Member, wanted: boolean): void {
-    if (this.triedBy[call.index] === from) return;
-    this.triedBy[call.index] = from;
+    if (this.triedAt[call.index] === this.expansions) return;
+    this.triedAt[call.index] = this.expansions;
     this.effort--;
     const weight = this.steps.weighCall(request, from, call);
     const forward = from.forward * weight * (call.pin ? 1 : this.prices[call.index]);
@@ -286,12 +253,16 @@ export class LatticeBuilder {
     let state = this.statesOf[call.index];
     while (state && (state.awaited !== awaited || state.outlook !== outlook)) state = state.twin;
     if (!state) {
-      state = new State(outlook, call, awaited, from.pins + (call.pin ? 1 : 0));
+      state = this.newState(outlook, call, awaited, from.pins + (call.pin ? 1 : 0));
       state.twin = this.statesOf[call.index];
       this.statesOf[call.index] = state;
       this.next.push(state);
     }
-    state.arcs.push({ from, weight });
+    const step = this.stepCount++;
+    this.stepFrom[step] = from.number;
+    this.stepWeight[step] = weight;
+    this.stepBefore[step] = state.lastStep;
+    state.lastStep = step;
     state.forward += forward;
     if (forward >= state.strongest) {
       state.strongest = forward;
