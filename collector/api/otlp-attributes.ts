@@ -7,6 +7,10 @@ export type Attributes = Record<string, Value | undefined>;
 const HTTP_PROTOCOLS = new Set(["http", "http2", "fastcgi"]);
 /** Records hold every attribute as text; the conventions want these as integers. */
 const INTEGERS = new Set(["server.port", "db.operation.batch.size", "messaging.batch.message_count"]);
+const GRPC_CLIENT_FAULTS = new Set(
+  `CANCELLED INVALID_ARGUMENT NOT_FOUND ALREADY_EXISTS PERMISSION_DENIED RESOURCE_EXHAUSTED FAILED_PRECONDITION ABORTED
+  OUT_OF_RANGE UNAUTHENTICATED`.split(/\s+/),
+);
 
 function integerOf(text: string): number | undefined {
   return /^\d{1,15}$/.test(text) ? Number(text) : undefined;
@@ -16,8 +20,10 @@ function httpStatusOf(span: Span): number | undefined {
   return HTTP_PROTOCOLS.has(span.operation.protocol) ? integerOf(span.status) : undefined;
 }
 
-/** The conventions hold a 4xx status against the client alone. */
+/** The conventions hold a 4xx status, and gRPC's like of it, against the client alone. */
 export function failed(span: Span): boolean {
+  if (span.kind === "request" && span.operation.protocol === "grpc" && GRPC_CLIENT_FAULTS.has(span.status))
+    return false;
   return span.error || (span.kind === "call" && (httpStatusOf(span) ?? 0) >= 400);
 }
 

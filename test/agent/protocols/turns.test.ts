@@ -1,5 +1,6 @@
+import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { client, converse, server, uncopied, Wire } from "./harness.ts";
+import { client, converse, type Step, server, uncopied, Wire } from "./harness.ts";
 
 const ask = client("\x99\xfe what is it?");
 const answer = server("\x98\xfd this");
@@ -45,6 +46,24 @@ describe("turns of an unknown protocol", () => {
     const wire = new Wire().send(ask);
     wire.moment.time += 1_000_000;
     expect(wire.send(ask, answer).close()).toMatchObject([{ unanswered: true }, { requestBytes: 14, replyBytes: 7 }]);
+  });
+
+  it("gives the same turns however random bytes are split", () => {
+    const pieces = fc.array(fc.uint8Array({ minLength: 1, maxLength: 40 }), { minLength: 1, maxLength: 5 });
+    const turns = (steps: Step[]) =>
+      converse([ask, answer, ...steps]).map((seen) => [seen.requestBytes, seen.replyBytes]);
+    const property = fc.property(pieces, pieces, (request, reply) => {
+      const inPieces = [
+        ...request.map((bytes) => client(Buffer.from(bytes))),
+        ...reply.map((bytes) => server(Buffer.from(bytes))),
+      ];
+      const [asked, answered] = [request, reply].map((list) => Buffer.concat(list).length);
+      expect(turns(inPieces)).toEqual([
+        [14, 7],
+        [asked, answered],
+      ]);
+    });
+    fc.assert(property, { seed: 1, numRuns: 100 });
   });
 
   it("keys a datagram by its content", () => {

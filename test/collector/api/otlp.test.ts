@@ -51,6 +51,15 @@ test("a 404 is an error of the call and not of the request", () => {
   expect(attributesOf({ status: "500", error: true })["error.type"]).toBe("500");
 });
 
+test("so is gRPC's NOT_FOUND, while INTERNAL is an error of both", () => {
+  const codes = (status: string) =>
+    (["call", "request"] as const).map(
+      (kind) => rawSpan({ operation: operation("a/B", "grpc"), status, kind, error: true }).status.code,
+    );
+  expect(codes("NOT_FOUND")).toEqual([2, undefined]);
+  expect(codes("INTERNAL")).toEqual([2, 2]);
+});
+
 test("what a database pushes goes from a producer to a consumer", () => {
   const pushed = operation("MESSAGE news", "redis", {
     "db.system.name": "redis",
