@@ -29,17 +29,23 @@ static __always_inline u32 current_pid(void) {
   return number_in_namespace((u64)BPF_CORE_READ(task, group_leader));
 }
 
-static __always_inline bool in_scope(void) {
+// The half of the scope that a process can enter and leave.
+static __always_inline bool in_scoped_place(void) {
   if (settings.net_namespace) {
     struct task_struct *task = current_task();
     struct nsproxy *namespaces = READ(task, nsproxy);
     struct net *net = READ(namespaces, net_ns);
     if (READ(net, ns.inum) != settings.net_namespace) return false;
   }
-  if (settings.by_cgroup && bpf_current_task_under_cgroup(&scope_cgroup, 0) != 1) return false;
-  u32 pid = current_pid();
+  return !settings.by_cgroup || bpf_current_task_under_cgroup(&scope_cgroup, 0) == 1;
+}
+
+// The half that holds for life, so that a thread need pass it only to become known.
+static __always_inline bool is_scoped_process(u32 pid) {
   return pid != settings.own_pid && (!settings.by_ancestry || bpf_map_lookup_elem(&followed, &pid));
 }
+
+static __always_inline bool in_scope(void) { return in_scoped_place() && is_scoped_process(current_pid()); }
 
 // Sends the command line now, because a short-lived process is gone before the agent could read /proc.
 __noinline int announce(u32 pid, u32 flags) {
@@ -70,8 +76,9 @@ __noinline int announce(u32 pid, u32 flags) {
 
 __noinline int add_current_thread(void) {
   u32 key = bpf_get_current_pid_tgid();
-  struct thread thread = {.pid = current_pid(), .id = thread_id_of(current_task()), .policy_version = -1};
-  u32 pid = thread.pid;
+  u32 pid = current_pid();
+  if (!is_scoped_process(pid)) return 0;
+  struct thread thread = {.pid = pid, .id = thread_id_of(current_task()), .policy_version = -1};
   if (!bpf_map_lookup_elem(&announced, &pid) && !announce(pid, 0)) return 0;
   if (bpf_map_update_elem(&threads, &key, &thread, BPF_ANY)) count_loss(&table_losses, 1);
   return 0;
@@ -83,14 +90,7 @@ static __always_inline struct thread *known_thread(void) {
   return bpf_map_lookup_elem(&threads, &key);
 }
 
-// The current thread, which must be in scope; null if its process is ignored.
-static __always_inline struct thread *traced_thread(void) {
-  struct thread *thread = known_thread();
-  if (!thread) {
-    add_current_thread();
-    thread = known_thread();
-    if (!thread) return 0;
-  }
+static __always_inline struct thread *unless_ignored(struct thread *thread) {
   u32 version = policy_version;
   if (thread->policy_version != version) {
     u32 pid = thread->pid;
@@ -101,9 +101,21 @@ static __always_inline struct thread *traced_thread(void) {
   return thread->policy & POLICY_IGNORE ? 0 : thread;
 }
 
+// The current thread, which must be in the scope's place; null if its process is out of scope or ignored.
+static __always_inline struct thread *traced_thread(void) {
+  struct thread *thread = known_thread();
+  if (!thread) {
+    add_current_thread();
+    thread = known_thread();
+  }
+  return thread ? unless_ignored(thread) : 0;
+}
+
 // The same, but only in a process that the agent knows: one that has used a socket or started since the agent did.
 static __always_inline struct thread *announced_thread(void) {
-  if (!in_scope()) return 0;
+  if (!in_scoped_place()) return 0;
+  struct thread *thread = known_thread();
+  if (thread) return unless_ignored(thread);
   u32 pid = current_pid();
   return bpf_map_lookup_elem(&announced, &pid) ? traced_thread() : 0;
 }

@@ -45,6 +45,7 @@ struct signal_struct { atomic_t live; };
 struct inode { unsigned long i_ino; };
 struct file { struct inode *f_inode; void *private_data; atomic64_t f_count; };
 struct file___6_13 { file_ref_t f_ref; };
+struct llist_head { struct llist_node *first; };
 struct fdtable { unsigned int max_fds; struct file **fd; };
 struct files_struct { struct fdtable *fdt; };
 

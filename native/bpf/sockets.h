@@ -23,8 +23,9 @@ static __always_inline bool find_endpoint(u32 descriptor, struct endpoint *endpo
   struct files_struct *files = READ(task, files);
   struct fdtable *table = READ(files, fdt);
   if (descriptor >= READ(table, max_fds)) return false;
-  struct file *file = 0;
-  bpf_probe_read_kernel(&file, sizeof(file), READ(table, fd) + descriptor);
+  // READ takes only fields, and a list's head is a struct that is just one pointer.
+  struct llist_head *slot = (void *)(READ(table, fd) + descriptor);
+  struct file *file = (void *)READ(slot, first);
   if (!file) return false;
   struct socket *socket = READ(file, private_data);
   if (!socket || READ(socket, file) != file) return false;

@@ -18,9 +18,9 @@ static __always_inline int handle_entry(struct pt_regs *registers, u32 call) {
     return 0;
   }
   if (action == FUTEX) return enter_futex((u64)registers);
+  if (action == SEND) return in_scoped_place() ? enter_send((u64)registers, LAYOUT_OF(call)) : 0;
   if (!in_scope()) return 0;
   switch (action) {
-    case SEND: return enter_send((u64)registers, LAYOUT_OF(call));
     case CLOSE: return enter_close((u64)registers);
     case SHUTDOWN: return enter_shutdown((u64)registers);
     case GET_OPTION: return enter_get_option((u64)registers);

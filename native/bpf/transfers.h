@@ -180,7 +180,7 @@ static __always_inline int exit_send(struct pt_regs *registers, u32 call, long r
 __noinline int record_empty_read(u64 saved_registers) {
   struct pt_regs *registers = (void *)saved_registers;
   struct thread *thread = known_thread();
-  if (!thread || thread->polls || thread->policy || !in_scope()) return 0;
+  if (!thread || thread->polls || thread->policy || !in_scoped_place()) return 0;
   struct endpoint endpoint;
   if (!find_endpoint(SYSCALL_ARGUMENT_0(registers), &endpoint) || endpoint.flags) return 0;
   struct draft *draft = draft_event(&endpoint, thread, EVENT_EMPTY_READ, 0);
@@ -190,7 +190,7 @@ __noinline int record_empty_read(u64 saved_registers) {
 static __always_inline int exit_receive(struct pt_regs *registers, u32 call, long result) {
   if (result == -EAGAIN) return record_empty_read((u64)registers);
   if (result == -ECONNRESET) result = 0;
-  if (result < 0 || !in_scope()) return 0;
+  if (result < 0 || !in_scoped_place()) return 0;
   u32 flags = transfer_flags(registers, LAYOUT_OF(call));
   if (flags & (MSG_PEEK | MSG_OOB | MSG_ERRQUEUE)) return 0;
   bool asked_for_nothing = result == 0 && LAYOUT_OF(call) != MESSAGE && SYSCALL_ARGUMENT_2(registers) == 0;

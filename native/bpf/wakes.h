@@ -10,9 +10,8 @@ enum { WAKES_PER_CALL = 4, MUTEX_CONTENDED = 2, NEAR_STACK = 4096, SHORT_WAIT_NS
 enum { NEXT_CONDITION_FROM = 84, NEXT_CONDITION_TO = 100 };
 
 static __always_inline int enter_signalling_write(void) {
-  if (!known_thread()) return 0;
-  struct thread *thread = traced_thread();
-  if (thread && !(thread->policy & POLICY_NO_WAKES)) thread->wakes_left = 1;
+  struct thread *thread = known_thread();
+  if (thread && unless_ignored(thread) && !(thread->policy & POLICY_NO_WAKES)) thread->wakes_left = 1;
   return 0;
 }
 

@@ -26,7 +26,7 @@ interface Options extends SpeedOptions {
 }
 
 async function underLoad(server: Server, folder: string, { rounds, seconds, profile }: Options): Promise<void> {
-  const wrap = (agent: Command): Command => pinned("measured", ["nice", "-n", "-10", ...profiled(profile, agent)]);
+  const wrap = (agent: Command): Command => pinned("measured", profiled(profile, agent));
   let requests = 0;
   const { result, deliveries } = await whileTraced(server.scope, folder, wrap, async ({ pid }) => {
     const load = async (connections: number) => {

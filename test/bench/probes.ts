@@ -35,9 +35,9 @@ interface Options extends SpeedOptions {
 }
 type Measure = (folder: string, options: Options) => Promise<void>;
 
-/** Beside the server, so that the load can still saturate it, and first in line, so that the ring never fills. */
+/** Beside the server, so that the load can still saturate it. */
 function besideServer(agent: Command): Command {
-  return pinned("measured", ["nice", "-n", "-10", ...agent]);
+  return pinned("measured", agent);
 }
 
 function server(name: string, service: Service, warmUpSeconds: number, atMost?: number): Measure {
