@@ -1,3 +1,4 @@
+import { SECOND } from "../../../proto/clock.ts";
 import { emptyMoment } from "../../streams/moment.ts";
 import type { Recorder } from "../../streams/recorder.ts";
 import type { Streams } from "../../streams/streams.ts";
@@ -24,8 +25,10 @@ export interface LiveCaptureOptions {
   onWarning(line: string): void;
 }
 
-const TICK_INTERVAL_MS = 200;
-const TICKS_PER_SWEEP = 25;
+/** Waking up is most of what an idle agent costs. The collector waits for a host's watermark for up to a second. */
+const TICK_INTERVAL_MS = { busy: 200, idle: 500 } as const;
+const IDLE_AFTER_TICKS = 25;
+const SWEEP_INTERVAL = 5 * SECOND;
 const BUFFER_BYTES = 512 * 1024;
 /** The addon stops filling the buffer once it has less room than this. */
 const LARGEST_EVENT = 64 * 1024;
@@ -42,7 +45,9 @@ export class LiveCapture {
   private readonly tlsSessions: TlsSessions;
   private readonly uprobes: Uprobes;
   private readonly dispatcher: Dispatcher;
-  private readonly timer: NodeJS.Timeout;
+  private timer: NodeJS.Timeout;
+  private idleTicks = 0;
+  private sweptAt = 0;
   private ticksSent = 0;
   private lastTickRead = 0;
   private continuation: NodeJS.Immediate | undefined;
@@ -85,7 +90,7 @@ export class LiveCapture {
     this.clock.set(quickestReading(probes));
     if (scope.pid !== undefined) this.follow(scope.pid);
     this.uprobes.adopt(scope.members().filter(holdsSocket));
-    this.timer = setInterval(() => this.poll(), TICK_INTERVAL_MS);
+    this.timer = setTimeout(() => this.poll(), TICK_INTERVAL_MS.busy);
   }
 
   /** Adds a process and its descendants to a scope that has a `pid`. */
@@ -100,7 +105,7 @@ export class LiveCapture {
   stop(last = true): void {
     if (this.stopped) return;
     this.stopped = true;
-    clearInterval(this.timer);
+    clearTimeout(this.timer);
     clearImmediate(this.continuation);
     // Traffic may go on, so this reads up to a mark; a full ring has no room for one at first.
     while (!this.tick()) this.readBuffer();
@@ -118,8 +123,10 @@ export class LiveCapture {
     this.tick();
     this.read();
     if (this.stopped) return;
+    this.timer = setTimeout(() => this.poll(), TICK_INTERVAL_MS[++this.idleTicks > IDLE_AFTER_TICKS ? "idle" : "busy"]);
     const now = this.clock.latest;
-    if (this.ticksSent % TICKS_PER_SWEEP === 0) {
+    if (now - this.sweptAt >= SWEEP_INTERVAL) {
+      this.sweptAt = now;
       this.sockets.expire(now);
       this.uprobes.sweep();
     }
@@ -148,6 +155,7 @@ export class LiveCapture {
     for (let offset = 0; offset < used; offset += event.size) {
       event.moveTo(offset);
       if (event.kind === EventKind.Tick) this.lastTickRead = event.subject;
+      else this.idleTicks = 0;
       this.dispatcher.dispatch(event);
     }
     return used;
