@@ -24,6 +24,8 @@ const PRIOR_WEIGHT = 12;
 /** A bucket's observations are spread over the neighbours that together hold about this many. */
 const NEIGHBOURS = 12;
 const MAX_SPREAD = 12;
+/** This share of delays can be of any length. Without it, a long one that was once missed would never be learned. */
+const UNFORESEEN = 0.002;
 
 /** The distribution of one kind of delay. */
 export class Delays {
@@ -68,7 +70,8 @@ export class Delays {
       }
     }
     for (let bucket = 0; bucket < BUCKETS; bucket++) {
-      mass[bucket] = (mass[bucket] / WIDTHS[bucket] + PRIOR_WEIGHT * prior[bucket]) / (total + PRIOR_WEIGHT);
+      const seen = (mass[bucket] / WIDTHS[bucket] + PRIOR_WEIGHT * prior[bucket]) / (total + PRIOR_WEIGHT);
+      mass[bucket] = (1 - UNFORESEEN) * seen + UNFORESEEN * PRIOR[bucket];
     }
     return mass;
   }

@@ -233,7 +233,7 @@ export class LatticeBuilder {
     for (let at = first; at < free.length && at < first + SCAN; at++) {
       const call = free[at];
       if (call.span.start >= end || call.index >= before) return;
-      if (call.index > after && state.forward * this.prices[call.index] > this.best * SCAN_FLOOR) {
+      if (call.index > after && state.forward * this.prices[call.index] > Math.min(this.best, 1) * SCAN_FLOOR) {
         this.tryStep(request, state, call, false);
       }
     }
