@@ -53,6 +53,20 @@ export const CLUES: readonly { rule: Rule; prior: number }[] = [
   { rule: "queue", prior: 0.6 },
 ];
 
+export function maskOf(...clues: Clue[]): number {
+  return clues.reduce((mask: number, clue) => mask | (1 << clue), 0);
+}
+
+/** The clues that name a request for a reason of its own, and not for being next in some order. */
+export const NAMING: readonly Clue[] = [
+  Clue.Answered,
+  Clue.Ancestor,
+  Clue.FirstWoken,
+  Clue.Waker,
+  Clue.Header,
+  Clue.Token,
+];
+
 /** Circumstances of an act that change how far its clues can be trusted. */
 export const Circumstance = {
   /** The thread has waited for readiness since its last input. */

@@ -32,6 +32,8 @@ export interface Arrival {
 interface Source {
   readonly run: Run;
   heardAt: number;
+  /** Of its latest batch, on its own clock. */
+  readonly sentAt: number;
   hurried: boolean;
 }
 
@@ -59,11 +61,11 @@ export class Linker implements RunSink {
     const known = this.sources.get(batch.run);
     const run = known?.run ?? new Run(batch, this, this.options);
     this.sources.delete(batch.run);
-    this.sources.set(batch.run, { run, heardAt: this.now, hurried: false });
+    this.sources.set(batch.run, { run, heardAt: this.now, sentAt, hurried: false });
     if (!batch.capture) {
-      // The quickest delivery is the truest, unless a clock has been set.
+      // The quickest delivery is the truest, unless the agent's clock has been set back.
       const offset = receivedAt - sentAt;
-      const keeps = known && offset - run.clock.offset < 2 * SECOND;
+      const keeps = known && sentAt >= known.sentAt;
       run.clock.offset = keeps ? Math.min(run.clock.offset + 100, offset) : offset;
       this.offsets.set(batch.host, run.clock.offset);
     }

@@ -70,6 +70,8 @@ export class PendingSpan {
   tokens: readonly Token[] = NONE;
   replyTokens: readonly Token[] = NONE;
   incomplete = false;
+  /** A call whose request was lost. */
+  disowned = false;
   /** Paths stored before it was seen may hold it, or its other side. */
   late = false;
 

@@ -6,9 +6,11 @@ import { ContextEvents } from "./context-events.ts";
 import { Gaps } from "./gaps.ts";
 import { Act, type Clock, type Mark, PendingSpan, type Site, type Ticket } from "./pending-span.ts";
 import { spawned, woke } from "./rules/handover.ts";
+import { disownCalls, forgetInput } from "./rules/lost.ts";
 
 /** Beyond this, a run's oldest open exchanges become unfinished spans. */
 export const MAX_OPEN_EXCHANGES = 250_000;
+const MAX_SKIPPED = 4096;
 const MAX_OPERATIONS = 65_536;
 const MAX_UNUSED_CONNECTIONS = 65_536;
 
@@ -35,6 +37,8 @@ export class SpanReader {
   private readonly operations = new BoundedMap<string, Operation>(MAX_OPERATIONS);
   /** In a capture: when each connection that has carried nothing yet was opened. */
   private readonly opened = new BoundedMap<number, number>(MAX_UNUSED_CONNECTIONS);
+  /** By exchange whose Request was lost: when the next one began. */
+  private readonly skipped = new BoundedMap<number, number>(MAX_SKIPPED);
   private order = 0;
   private lastExchange = Number.POSITIVE_INFINITY;
 
@@ -175,6 +179,9 @@ export class SpanReader {
     const span = this.begin(row, (columns.flags[row] & RecordFlag.Sent) !== 0, actor.site);
     const exchange = columns.subject[row];
     if (exchange > this.lastExchange + 1) this.gaps.add(span.start, span.start);
+    for (let lost = Math.max(this.lastExchange + 1, exchange - MAX_SKIPPED); lost < exchange; lost++) {
+      this.skipped.set(lost, span.start);
+    }
     this.lastExchange = exchange;
     this.keepOpen(exchange, span);
 
@@ -193,7 +200,13 @@ export class SpanReader {
     const flags = columns.flags[row];
     const span = this.open.get(columns.subject[row]);
     const ends = columns.kind[row] === RecordKind.Reply;
-    if (!span) return;
+    if (!span) {
+      const since = this.skipped.get(columns.subject[row]);
+      if (!actor || since === undefined) return;
+      if (flags & RecordFlag.Sent) disownCalls(this.contextOf(row, actor), since, columns.polls[row]);
+      else forgetInput(this.contextOf(row, actor));
+      return;
+    }
     const ofReply = ends ? !span.oneWay : (flags & RecordFlag.OfReply) !== 0;
     if (actor && span.act && !(flags & RecordFlag.Unanswered)) {
       // A reply that was recorded late is no news of what its context is doing.
@@ -279,6 +292,8 @@ export class SpanReader {
   private contextOf(row: number, actor: Actor): Context {
     const { thread, goroutine, time } = this.batch.columns;
     const context = actor.context(thread[row], goroutine[row]);
+    if (context.multiplexes && context.time < time[row] && actor.site.gaps.touch(context.time, time[row]))
+      forgetInput(context);
     context.time = time[row];
     return context;
   }

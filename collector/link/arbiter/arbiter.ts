@@ -79,6 +79,8 @@ export class Arbiter {
 
   round(round: Round): void {
     for (const arena of this.arenas) {
+      for (const call of arena.calls) if (call.disowned) round.decide(call);
+      arena.calls = arena.calls.filter(({ disowned }) => !disowned);
       if (arena.calls.length === 0 || !arena.requests.some(({ openEnded }) => openEnded)) continue;
       proposeByValue(arena.requests, arena.calls.sort(byStart));
       arena.calls = linkToDeliveries(arena.calls, round.decide);

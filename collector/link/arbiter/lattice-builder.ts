@@ -54,7 +54,7 @@ function firstFrom(calls: readonly Member[], time: number): number {
 /** Until there are bids, a call costs what its proposals say that others will pay. */
 function openingPrice(call: Member): number {
   let demand = 1;
-  for (const { trust } of call.proposals) demand = Math.max(demand, 1 / (1 - trust));
+  for (const { trust, field } of call.proposals) demand = Math.max(demand, 1 + (field * trust) / (1 - trust));
   return 1 / demand;
 }
 

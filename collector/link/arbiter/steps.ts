@@ -12,6 +12,7 @@ const LEAST_ORDER = 0.05;
 const MAX_LOOK_BACK = 12;
 /** On a shared address, a request is hardly ever made by the server that it goes to. */
 const SELF_CALL = 0.002;
+const ALIKE = 3;
 
 /** A state of progress, with what the habits say of it. It is valid while the model does not change. */
 export class Outlook implements Progress {
@@ -56,13 +57,13 @@ export class Steps {
   private readonly starts: (Outlook | undefined)[] = [];
   /** After each call of the sequence weighed last. */
   private readonly standings: Standing[] = [];
-  private readonly replyPrior: number;
+  private readonly callsPerRequest: number;
 
   constructor(
     private readonly habits: Habits,
     private readonly window: Window,
   ) {
-    this.replyPrior = (window.requests.length + 1) / (window.requests.length + window.calls.length + 2);
+    this.callsPerRequest = (window.calls.length + 1) / (window.requests.length + 1);
   }
 
   start({ label }: Member): Outlook {
@@ -141,7 +142,8 @@ export class Steps {
 
     const { share } = call;
     const { chance: order, densities } =
-      state.outlook.prospects[this.step] ?? this.look(state.outlook, (1 - this.replyPrior) * share * MODE_PRIORS[mode]);
+      state.outlook.prospects[this.step] ??
+      this.look(state.outlook, (1 - this.replyPrior(state.outlook)) * share * MODE_PRIORS[mode]);
     this.densities = densities;
     let timing = densities[bucketOf(this.delay)] / call.rate;
     if (call.proposals.length > 0) timing /= 1 + timing / TIMING_CAP;
@@ -159,7 +161,8 @@ export class Steps {
     this.beside = false;
     this.delay = -1;
     this.held = 0;
-    const { chance: order, densities } = state.outlook.prospects[REPLY] ?? this.look(state.outlook, this.replyPrior);
+    const { chance: order, densities } =
+      state.outlook.prospects[REPLY] ?? this.look(state.outlook, this.replyPrior(state.outlook));
     if (served.oneWay && !served.openEnded) return order;
     const open = served.end > this.window.now;
     if (open || served.openEnded || served.incomplete) {
@@ -175,6 +178,12 @@ export class Steps {
     let timing = densities[bucketOf(this.delay)] / request.rate;
     if (request.proposals.length > 0) timing /= 1 + timing / TIMING_CAP;
     return order * (timing + boost * Math.max(1, timing));
+  }
+
+  /** Before anything is learned, requests are taken to be alike: the reply comes after about the mean count of calls. */
+  private replyPrior({ count }: Outlook): number {
+    const odds = Math.exp(ALIKE * Math.max(-1, Math.min(1, count + 0.5 - this.callsPerRequest))) / this.callsPerRequest;
+    return odds / (1 + odds);
   }
 
   private standing(depth: number, outlook: Outlook, call: Member | undefined, awaited: Member | undefined): Standing {
@@ -214,7 +223,7 @@ export class Steps {
     let product = 1;
     this.held = 0;
     for (let at = 0; at < act.proposals.length; at++) {
-      const { span, trust } = act.proposals[at];
+      const { span, trust, field } = act.proposals[at];
       let holds = span === request.span;
       if (span.isCall) {
         let earlier: Standing | undefined = state;
@@ -226,7 +235,7 @@ export class Steps {
       }
       if (!holds) continue;
       this.held |= 1 << at;
-      product /= 1 - trust;
+      product *= 1 + (field * trust) / (1 - trust);
     }
     return product - 1;
   }

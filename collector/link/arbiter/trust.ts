@@ -1,4 +1,4 @@
-import { CLUES, Clue } from "../clue.ts";
+import { CLUES, Clue, maskOf } from "../clue.ts";
 import type { PendingSpan } from "../pending-span.ts";
 import type { Label } from "./labels.ts";
 import { type Ledger, Tally } from "./tally.ts";
@@ -8,9 +8,6 @@ const MAX_CASES_PER_LABEL = 256;
 const PRIOR_WEIGHT = 2;
 const LABEL_PRIOR_WEIGHT = 10;
 const MAX_TRUST = 0.9999;
-function maskOf(...clues: Clue[]): number {
-  return clues.reduce((mask: number, clue) => mask | (1 << clue), 0);
-}
 
 /** The clues that speak of a timer's call as readily as of any other. */
 const INCIDENTAL = maskOf(Clue.Turn, Clue.Connect, Clue.Queue, Clue.Sibling, Clue.Neighbour, Clue.Handover);
@@ -25,6 +22,8 @@ export class Proposal {
   clues = 0;
   /** How often a proposal like it is right. */
   trust = 0;
+  /** How many others it could as well have named, were it wrong. */
+  field = 1;
   /** How many like it the trust rests on, for this kind of call. */
   evidence = 0;
   /** The solver's belief that it is right. */

@@ -1,4 +1,4 @@
-import { Circumstance, CLUES, Clue } from "../clue.ts";
+import { Circumstance, CLUES, Clue, maskOf, NAMING } from "../clue.ts";
 import type { PendingSpan } from "../pending-span.ts";
 import { CHAINING, closedShare, closes, linkOf } from "../rules/chain.ts";
 import type { Label } from "./labels.ts";
@@ -15,6 +15,8 @@ const PROVEN_REPLIES = 30;
 const RATE_NEIGHBOURS = 200;
 /** The clues that only a reply gives. */
 const HINDSIGHT = 1 << Clue.Answered;
+const NAMING_CLUES = maskOf(...NAMING);
+const MAX_FIELD = 32;
 const NO_PROPOSALS: readonly Proposal[] = [];
 /** Stand-ins until the solver gives a member lists of its own. */
 const NO_CALLS: Member[] = [];
@@ -149,8 +151,14 @@ export class Window {
       const quiet = to - from < 24 ? 100_000 : 1;
       call.rate = (to - from + 1) / (calls[to].span.start - calls[from].span.start + quiet);
     }
+    const ends = Float64Array.from(this.requests, ({ span }) => span.end).sort();
+    let begun = 0;
+    let ended = 0;
     for (const call of this.free) {
+      while (begun < ends.length && this.requests[begun].span.start <= call.span.start) begun++;
+      while (ended < begun && ends[ended] < call.span.start) ended++;
       for (const proposal of call.proposals) {
+        if (proposal.clues & NAMING_CLUES) proposal.field = Math.min(Math.max(begun - ended - 1, 1), MAX_FIELD);
         const leader = this.memberOf(proposal.span);
         if (leader) follow(leader, call);
       }

@@ -1,4 +1,4 @@
-import { Clue } from "../clue.ts";
+import { Clue, NAMING } from "../clue.ts";
 import type { PendingSpan } from "../pending-span.ts";
 import { closedShare } from "./chain.ts";
 import { eventsOf, type LoopEvent, MAX_SCAN } from "./loop-events.ts";
@@ -29,6 +29,7 @@ const STAGED_CHANCE = 0.7;
 const GOOD_ENOUGH = 0.995;
 /** Any rule leads this share of replies back to their requests. */
 const CHANCE = 0.15;
+const MOSTLY = 0.9;
 const POLLS_MASK = 0xffff;
 
 function takeLatest(waiting: LoopEvent[], suits: (input: LoopEvent) => boolean): PendingSpan | undefined {
@@ -81,7 +82,9 @@ export class QueueRule {
     if (this.staged) this.stages.propose(events);
     else simulate(events, this.discipline);
     this.share = closedShare(requests, Clue.Queue);
-    if (this.share >= Math.max(CHANCE, rival)) return;
+    // With few requests at once any order closes many chains, so a queue yields to clues that name the request.
+    const named = calls.filter(({ act }) => NAMING.some((clue) => act?.clues[clue])).length / calls.length;
+    if (this.share >= Math.max(CHANCE, rival) && named < MOSTLY) return;
     for (const { span } of events) if (span.act) span.act.clues[Clue.Queue] = undefined;
   }
 

@@ -90,6 +90,16 @@ describe("a request keeps its call", () => {
     expect(rules).toEqual(["thread"]);
   });
 
+  test("in a thread that it starts", () => {
+    const rules = inCrowds(({ thread, request, call, start, turn, end }) => {
+      thread
+        .serves(start, end, request)
+        .spawns(start + 1)
+        .calls(turn, turn + 1, call);
+    });
+    expect(rules).toEqual(["spawn"]);
+  });
+
   test("in a process that it forks", () => {
     const rules = inCrowds(({ thread, request, call, start, turn, end }) => {
       thread
@@ -109,12 +119,40 @@ describe("a request keeps its call", () => {
     expect(scene.link().map(shape)).toEqual(["web/in(>/note(mail/note(>/out)))"]);
   });
 
+  test("in a waiting thread that it signals", () => {
+    const rules = inCrowds(({ thread, worker, request, call, start, turn, end }) => {
+      thread.serves(start, end, request).wakes(start + 1, worker);
+      worker.calls(turn, turn + 1, call);
+    });
+    expect(rules).toEqual(["wake"]);
+  });
+
   test("in a worker that takes it from a queue, and wakes it with the answer", () => {
     const rules = inCrowds(({ thread, worker, request, call, start, turn, end }) => {
       thread.serves(start, end, request);
       worker.calls(turn, turn + 1, call).wakes(turn + 1.01, thread);
     });
     expect(rules).toEqual(["wake"]);
+  });
+
+  test("in a thread that finds it in shared memory, if an id travels with it", () => {
+    const rules = inCrowds(({ thread, worker, request, call, start, turn, end, number }) => {
+      request.tokens = call.tokens = [token(`job ${number}`)];
+      thread.serves(start, end, request);
+      worker.calls(turn, turn + 1, call);
+    });
+    expect(rules).toEqual(["token"]);
+  });
+
+  test("when it starts one thread to send it and another to read the answer", () => {
+    const rules = inCrowds(({ thread, request, call, start, turn, end }) => {
+      thread
+        .serves(start, end, request)
+        .spawns(start + 1)
+        .hears(turn + 1, call);
+      thread.spawns(start + 2).sends(turn, call);
+    });
+    expect(rules).toEqual(["spawn"]);
   });
 
   test("by a traceparent that the program passes on", () => {

@@ -39,7 +39,7 @@ const WHOLE = times(REQUESTS, (n) => `front/a${n}(>/b${n}(middle/b${n}(>/c${n}(b
 test("hosts that stall at any moment, whatever their clocks, still give whole paths in order", () => {
   const trouble = fc.record({
     ahead: fc.constantFrom(0, -5000, 5000, 700),
-    stall: fc.tuple(fc.integer({ min: 100, max: 4000 }), fc.integer({ min: 0, max: 1900 })),
+    stall: fc.tuple(fc.integer({ min: 100, max: 4000 }), fc.integer({ min: 0, max: 8000 })),
   });
   const troubles = fc.array(trouble, { minLength: 3, maxLength: 3 });
   const whole = fc.property(fc.noBias(troubles), fc.constantFrom(20, 150, 900), (troubles, length) => {
