@@ -21,6 +21,8 @@ import { describeScope, startTracing, type TracingOptions, tracingOptions } from
 
 /** How long a stopping agent waits for a collector that is away, and for one that is slow. */
 const LAST_WAIT_MS = { away: 1000, slow: 10_000 } as const;
+/** Node 24's. One that lacks a flag would say so in the log. */
+const NEWEST_KNOWN_V8 = 13;
 
 interface Options extends TracingOptions, SecurityOptions {
   collector?: Address;
@@ -55,6 +57,17 @@ async function serveMetrics(wanted: Address, security: Security, uplink: Uplink,
   });
 }
 
+/**
+ * Left alone, V8 spends 40 MB on making the agent's short-lived garbage a tenth cheaper. Its sizes are fixed once it
+ * runs, but not how fast it grows towards them.
+ */
+async function keepHeapSmall(): Promise<void> {
+  if (Number.parseInt(process.versions.v8, 10) > NEWEST_KNOWN_V8) return;
+  const { setFlagsFromString } = await import("node:v8");
+  setFlagsFromString("--semi-space-growth-factor=1");
+  setFlagsFromString("--heap-growing-percent=30");
+}
+
 async function runAgent(options: Options): Promise<void> {
   const { collector } = options;
   if (!collector) throw new Misuse("the agent has no collector", "name it with --collector host:port");
@@ -72,6 +85,7 @@ async function runAgent(options: Options): Promise<void> {
   const uplink = new Uplink(spool, dial, say);
   tracing.sendTo(uplink);
   const http = options.agentHttp && (await serveMetrics(options.agentHttp, security, uplink, spool));
+  await keepHeapSmall();
   const metrics = http ? `, HTTP on ${formatAddress(http.address)}` : "";
   say(`agent ready: tracing ${describeScope(options)} for ${formatAddress(collector)}${metrics}`);
   reportReady();
