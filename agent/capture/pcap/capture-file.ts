@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { constants, createReadStream, fstatSync, openSync, type Stats, statSync } from "node:fs";
+import { closeSync, constants, createReadStream, fstatSync, openSync, readSync, type Stats, statSync } from "node:fs";
 import { Socket } from "node:net";
 import type { Readable } from "node:stream";
 import { isatty } from "node:tty";
@@ -51,10 +51,24 @@ export class CaptureFile {
     if (this.#path !== "-" || this.size === undefined) stream.destroy();
   }
 
-  async digest(): Promise<string> {
+  /** Not for a pipe. It reads into one buffer: a stream's fresh ones cost more than the hash. */
+  digest(): string {
     const hash = createHash("sha256");
-    for await (const chunk of this.chunks(this.open())) hash.update(chunk);
-    return hash.digest("hex");
+    const buffer = Buffer.allocUnsafeSlow(CHUNK_BYTES);
+    let descriptor = STANDARD_INPUT;
+    try {
+      if (this.#path !== "-") descriptor = openSync(this.#path, constants.O_RDONLY);
+      for (let position = 0; ; ) {
+        const count = readSync(descriptor, buffer, 0, buffer.length, position);
+        if (count === 0) return hash.digest("hex");
+        hash.update(buffer.subarray(0, count));
+        position += count;
+      }
+    } catch (error) {
+      throw this.#unreadable(error);
+    } finally {
+      if (descriptor !== STANDARD_INPUT) closeSync(descriptor);
+    }
   }
 
   /** Read as a file, a silent pipe would block a thread, and the process could not exit. */

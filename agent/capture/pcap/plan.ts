@@ -30,7 +30,7 @@ export async function planReplay(paths: readonly string[], onWarning: (line: str
       stored && files.length > 1 ? await surveyFile(file, maxSamples) : { start: 0, end: 0, samples: new Map() },
     );
     // A pipe's content is not known in advance, and an id shared with other content would lose batches.
-    digests.push(stored ? await file.digest() : randomUUID());
+    digests.push(stored ? file.digest() : randomUUID());
   }
   const { clocks, shared } = alignClocks(surveys);
   const sources = files.map((file, index): Source => {
