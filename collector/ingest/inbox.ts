@@ -4,6 +4,7 @@ import { now } from "../../proto/clock.ts";
 import { Failure } from "../../proto/failure.ts";
 import { type Delivery, type Dial, type Receipt, WINDOW } from "../../proto/ingest.ts";
 import type { Status } from "../status.ts";
+import type { Received } from "../store/journal.ts";
 import { Thread } from "../thread.ts";
 import type { IntakeOptions } from "./intake.ts";
 import type { IntakeApi } from "./intake-thread.ts";
@@ -15,8 +16,7 @@ const GROUP_BYTES = 256 * 1024;
 /** The least time between two smaller writes. Each costs a sync, and many agents would cause one for every batch. */
 const GATHER_MS = 20;
 
-interface Waiting extends Delivery {
-  receivedAt: number;
+interface Waiting extends Received {
   resolve(receipt: Receipt): void;
   reject(error: Error): void;
 }
@@ -150,8 +150,12 @@ export class Inbox {
     const group = this.queue.splice(0, count);
     try {
       // A copy, because a view would take its whole buffer along to the thread.
-      const deliveries = group.map(({ batch, sentAt }) => ({ batch: new Uint8Array(batch), sentAt }));
-      const receipts = await this.thread.call("receive", deliveries, group[0].receivedAt);
+      const deliveries = group.map(({ batch, sentAt, receivedAt }) => ({
+        batch: new Uint8Array(batch),
+        sentAt,
+        receivedAt,
+      }));
+      const receipts = await this.thread.call("receive", deliveries);
       this.queuedBytes -= bytes;
       for (const [index, waiting] of group.entries()) waiting.resolve(receipts[index]);
     } catch (error) {

@@ -1,6 +1,7 @@
 import type { CapturePlan } from "../../proto/capture-plan.ts";
-import type { Delivery, Receipt } from "../../proto/ingest.ts";
+import type { Receipt } from "../../proto/ingest.ts";
 import type { Status } from "../status.ts";
+import type { Received } from "../store/journal.ts";
 import { emit, serve } from "../thread.ts";
 import { Intake, type IntakeOptions } from "./intake.ts";
 
@@ -12,7 +13,7 @@ const api = {
     return intake.plan;
   },
   setPlan: (plan: CapturePlan): void => intake.setPlan(plan),
-  receive: (deliveries: Delivery[], receivedAt: number): Receipt[] => intake.receive(deliveries, receivedAt),
+  receive: (deliveries: Received[]): Receipt[] => intake.receive(deliveries),
   tick: (heardUntil: number): void => intake.tick(heardUntil),
   status: (): Status => intake.status(),
   close: (): Status => intake.close(),

@@ -4,13 +4,14 @@ import { decodeBatch } from "../../proto/batch-codec.ts";
 import { type CapturePlan, isOutsideWindows, loadPlan, savePlan } from "../../proto/capture-plan.ts";
 import { now, SECOND } from "../../proto/clock.ts";
 import { Failure } from "../../proto/failure.ts";
-import type { Delivery, Receipt } from "../../proto/ingest.ts";
+import type { Receipt } from "../../proto/ingest.ts";
 import { relayed } from "../../proto/misuse.ts";
 import type { Batch } from "../../proto/records.ts";
 import type { ServiceReport } from "../link/report.ts";
 import type { Path } from "../path.ts";
 import { LINKER_FAULTS, type Status } from "../status.ts";
 import { explainStorageError } from "../store/database.ts";
+import type { Received } from "../store/journal.ts";
 import type { Retention } from "../store/retention.ts";
 import { type Archive, openArchive } from "./archive.ts";
 import { checkpointOf, Linking } from "./linking.ts";
@@ -69,11 +70,11 @@ export class Intake {
   }
 
   /** Once it returns, the batches that it did not refuse are on disk. If it throws, none of them is. */
-  receive(deliveries: readonly Delivery[], receivedAt: number): Receipt[] {
+  receive(deliveries: readonly Received[]): Receipt[] {
     const { linking } = this;
     const { journal } = this.archive;
     if (!linking) throw relayed(this.problem);
-    const fresh: (Delivery & { decoded: Batch })[] = [];
+    const fresh: (Received & { decoded: Batch })[] = [];
     const runs = new Map<string, Run>();
     const receipts = deliveries.map((delivery): Receipt => {
       let decoded: Batch;
@@ -87,16 +88,16 @@ export class Intake {
       if (before && decoded.sequence <= before.sequence) {
         this.counts.duplicates++;
       } else {
-        runs.set(decoded.run, runAfter(before, decoded, receivedAt, delivery.sentAt));
+        runs.set(decoded.run, runAfter(before, decoded, delivery.receivedAt, delivery.sentAt));
         fresh.push({ ...delivery, decoded });
       }
       return { refusal: "" };
     });
     const first = journal.next;
-    if (!this.attempt(() => journal.append(fresh, receivedAt, runs.values()))) throw relayed(this.problem);
+    if (!this.attempt(() => journal.append(fresh, runs.values()))) throw relayed(this.problem);
     for (const [name, run] of runs) this.runs.set(name, run);
     this.attempt(() => {
-      fresh.forEach(({ decoded, batch, sentAt }, index) => {
+      fresh.forEach(({ decoded, batch, sentAt, receivedAt }, index) => {
         linking.add(decoded, { position: first + index, receivedAt, sentAt, batch }, false);
       });
     });

@@ -14,9 +14,13 @@ const JOURNAL_FORMAT: Format = {
 };
 const BATCHES_PER_DELETION = 16;
 
-export interface Entry extends Delivery {
-  position: number;
+export interface Received extends Delivery {
+  /** On the collector's clock. Each batch has its own, since the hosts' clocks are judged by it. */
   receivedAt: number;
+}
+
+export interface Entry extends Received {
+  position: number;
 }
 
 function journalFile(databaseFile: string): string {
@@ -61,9 +65,9 @@ export class Journal {
   }
 
   /** Stores the batches, numbered from `next`, and the new state of their runs: all of it or nothing. */
-  append(deliveries: readonly Delivery[], receivedAt: number, runs: Iterable<{ run: string }>): void {
+  append(deliveries: readonly Received[], runs: Iterable<{ run: string }>): void {
     this.database.transaction(() => {
-      deliveries.forEach(({ batch, sentAt }, index) => {
+      deliveries.forEach(({ batch, sentAt, receivedAt }, index) => {
         this.insert.run(this.next + index, receivedAt, sentAt, batch);
       });
       for (const state of runs) this.saveRun.run(state.run, JSON.stringify(state));

@@ -19,7 +19,7 @@ for (const entry of new Journal(feed).entries()) {
     tickedAt = entry.receivedAt;
     intake.tick(tickedAt);
   }
-  intake.receive([entry], entry.receivedAt);
+  intake.receive([entry]);
 }
 intake.close();
 const { user, system } = process.cpuUsage(before);

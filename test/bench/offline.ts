@@ -8,7 +8,7 @@ const INTAKE = fileURLToPath(new URL("./intake-main.js", import.meta.url));
 
 export function saveFeed(file: string, deliveries: readonly Delivery[]): void {
   const journal = new Journal(file);
-  for (const delivery of deliveries) journal.append([delivery], delivery.sentAt, []);
+  for (const delivery of deliveries) journal.append([{ ...delivery, receivedAt: delivery.sentAt }], []);
   journal.close();
 }
 

@@ -55,7 +55,7 @@ function copyWithLoss(from: string, to: string): Loss {
   const loss = new Loss();
   const [source, copy] = [openArchive(from), openArchive(to)];
   for (const { batch, sentAt, receivedAt } of source.journal.entries()) {
-    copy.journal.append([{ batch: encodeBatch(loss.applyTo(decodeBatch(batch))), sentAt }], receivedAt, []);
+    copy.journal.append([{ batch: encodeBatch(loss.applyTo(decodeBatch(batch))), sentAt, receivedAt }], []);
   }
   source.close();
   copy.close();

@@ -25,7 +25,7 @@ function open(file: string, limits: Partial<Limits> = {}) {
   const send = (...batches: Batch[]) =>
     batches.flatMap((one) => {
       vi.setSystemTime(one.watermark / 1000);
-      const receipts = intake.receive([{ batch: encodeBatch(one), sentAt: one.watermark }], one.watermark);
+      const receipts = intake.receive([{ batch: encodeBatch(one), sentAt: one.watermark, receivedAt: one.watermark }]);
       intake.tick(one.watermark);
       return receipts;
     });
@@ -62,10 +62,7 @@ describe("intake", () => {
     const traffic = new Traffic();
     const { intake } = open(file);
     const bytes = [encodeBatch(traffic.next(2)), Buffer.from("nonsense"), encodeBatch(traffic.next(0, true))];
-    const receipts = intake.receive(
-      bytes.map((one) => ({ batch: one, sentAt: EPOCH })),
-      EPOCH,
-    );
+    const receipts = intake.receive(bytes.map((one) => ({ batch: one, sentAt: EPOCH, receivedAt: EPOCH })));
     expect(receipts.map(({ refusal }) => refusal)).toEqual(["", expect.stringContaining("not valid protobuf"), ""]);
     expect(intake.close().drops).toEqual({ "refused batches": 1 });
     expect(faultsOf(pathsIn(file), { alpha: 2 })).toEqual([]);
@@ -79,7 +76,7 @@ describe("intake", () => {
     one.columns.flags = one.columns.flags.map((flags) => flags | (1 << 20));
     const { intake, send, problems } = open(file);
     const unknownField = Buffer.of(0xf8, 0x07, 0x01);
-    intake.receive([{ batch: Buffer.concat([encodeBatch(one), unknownField]), sentAt: EPOCH }], EPOCH);
+    intake.receive([{ batch: Buffer.concat([encodeBatch(one), unknownField]), sentAt: EPOCH, receivedAt: EPOCH }]);
     send(traffic.next(0, true));
     intake.close();
     expect([...problems, ...faultsOf(pathsIn(file), { alpha: 2 })]).toEqual([]);

@@ -104,7 +104,7 @@ describe("a file", () => {
   test("that was deleted takes its journal's batches along", () => {
     const file = newFile();
     const first = openArchive(file);
-    first.journal.append([{ batch: Buffer.of(1), sentAt: 0 }], 0, [{ run: "a" }]);
+    first.journal.append([{ batch: Buffer.of(1), sentAt: 0, receivedAt: 0 }], [{ run: "a" }]);
     first.close();
     rmSync(file);
     const { journal, close } = openArchive(file);
@@ -204,7 +204,8 @@ describe("retention", () => {
 
   test("trims the journal by age only where it is linked, and by size anywhere", () => {
     const { journal, close } = openArchive(":memory:");
-    for (let time = 1; time <= 200; time++) journal.append([{ batch: Buffer.alloc(20_000), sentAt: 0 }], time, []);
+    for (let time = 1; time <= 200; time++)
+      journal.append([{ batch: Buffer.alloc(20_000), sentAt: 0, receivedAt: time }], []);
     journal.trim(50, 100, 1e9);
     expect(journal.first).toBe(50);
     journal.trim(150, 100, 1e9);
