@@ -26,6 +26,10 @@ function decodeMessage<Message>(type: protobuf.Type, bytes: Buffer): Message {
   return type.toObject(type.decode(bytes), { longs: Number, defaults: true }) as Message;
 }
 
+export function methodNames(serviceName: string): string[] {
+  return Object.keys(root.lookupService(serviceName).methods);
+}
+
 export function method<Request, Response>(serviceName: string, name: string): Method<Request, Response> {
   const service = root.lookupService(serviceName);
   const { requestType, responseType, requestStream, responseStream } = service.methods[name];

@@ -3,10 +3,10 @@ import { emptyStatus, type Status } from "../status.ts";
 import { explainStorageError } from "../store/database.ts";
 import { ORDERS, type Place, type StoredPath } from "../store/path-store.ts";
 import { SqliteReader } from "../store/sqlite-reader.ts";
+import { checkedFilter } from "./filter.ts";
 import {
   type AnswerOf,
   DEFAULT_PAGE,
-  MAX_PAGE,
   type Page,
   type PathSummary,
   type PathsRequest,
@@ -86,15 +86,9 @@ export class Answerer {
   }
 
   private page<Item>(request: PathsRequest, itemOf: (path: StoredPath) => Item, maxSpans: number): Page<Item> {
-    const { order = "newest", limit = DEFAULT_PAGE, after, pattern = "" } = request;
+    const { order = "newest", limit = DEFAULT_PAGE, after } = request;
     if (!ORDERS.includes(order)) throw new Misuse("the order is unknown", `use ${ORDERS.join(", ")}`);
-    if (!(limit >= 1 && limit <= MAX_PAGE)) {
-      throw new Misuse(`the limit is not from 1 to ${MAX_PAGE}`, 'page with "after"');
-    }
-    if (!/^[0-9a-f]{0,12}$/i.test(pattern)) {
-      throw new Misuse("a pattern is up to 12 hex digits", "take one from `pathloom paths`");
-    }
-    const filter = { ...request, pattern: pattern.toLowerCase() };
+    const filter = checkedFilter(request, 'page with "after"');
     const paths: Item[] = [];
     let spans = 0;
     let next = "";

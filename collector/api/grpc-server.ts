@@ -19,7 +19,7 @@ import { EXPLAINED, KEEPALIVE } from "../../proto/channel.ts";
 import type { Security } from "../../proto/credentials.ts";
 import { Failure } from "../../proto/failure.ts";
 import { type Answer, type Delivery, type Dial, type Receipt, SEND, WINDOW } from "../../proto/ingest.ts";
-import { method } from "../../proto/messages.ts";
+import { method, methodNames } from "../../proto/messages.ts";
 import { Misuse } from "../../proto/misuse.ts";
 import { denial, type Listener } from "./access.ts";
 import type { Ask, Question } from "./queries.ts";
@@ -33,7 +33,7 @@ const WATCH_EVERY_MS = 1000;
 const CLOSE_GRACE_MS = 200;
 const QUERY = "pathloom.v1.Query";
 const HEALTH = "grpc.health.v1.Health";
-const QUESTIONS: readonly Question[] = ["ListPaths", "ReadPaths", "FindPaths", "GetStatus"];
+const QUESTIONS = methodNames(QUERY) as Question[];
 const Serving = { Yes: 1, No: 2, UnknownService: 3 } as const;
 
 export interface Backend {

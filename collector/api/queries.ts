@@ -6,9 +6,12 @@ import type { Filter, Order } from "../store/path-store.ts";
 export const DEFAULT_PAGE = 20;
 export const MAX_PAGE = 1000;
 
-export interface PathsRequest extends Filter {
-  order?: Order;
+export interface FilterRequest extends Filter {
   limit?: number;
+}
+
+export interface PathsRequest extends FilterRequest {
+  order?: Order;
   after?: string;
 }
 
@@ -38,7 +41,7 @@ export interface Page<Item> {
   next: string;
 }
 
-/** A new question is a line here, a method of `Answerer` and one in query.proto, under the same name. */
+/** A new question is a line here, in `Answerer`, in query.proto and in routes.ts, under the same name. */
 interface Questions {
   ListPaths: [PathsRequest, Page<PathSummary>];
   ReadPaths: [PathsRequest, Page<WholePath>];

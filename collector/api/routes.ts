@@ -1,37 +1,44 @@
 import type { FastifyInstance } from "fastify";
 import { Misuse } from "../../proto/misuse.ts";
 import { onlyMatch } from "./only-match.ts";
-import type { Ask, PathsRequest } from "./queries.ts";
+import type { Ask, Question } from "./queries.ts";
 import { parseCount, parseDuration, parseSwitch, parseTime } from "./units.ts";
 
-/** Named and written like the flags of `pathloom paths`. */
-const PARAMETERS = new Map<string, [keyof PathsRequest, (text: string) => unknown]>([
-  ["since", ["since", parseTime]],
-  ["until", ["until", parseTime]],
-  ["service", ["service", String]],
-  ["operation", ["operation", String]],
-  ["min-duration", ["minDuration", parseDuration]],
-  ["errors", ["errors", (text) => text === "" || parseSwitch(text)]],
-  ["pattern", ["pattern", String]],
-  ["limit", ["limit", parseCount]],
-  ["order", ["order", String]],
-  ["after", ["after", String]],
-]);
+/** Named and written like the flags of the commands. `min-duration` sets the request's `minDuration`. */
+type Parameters = Record<string, (text: string) => unknown>;
 
-function pathsRequest(query: object): PathsRequest {
+const FILTER: Parameters = {
+  since: parseTime,
+  until: parseTime,
+  service: String,
+  operation: String,
+  "min-duration": parseDuration,
+  errors: (text) => text === "" || parseSwitch(text),
+  pattern: String,
+  limit: parseCount,
+};
+
+const ROUTES: Record<string, [Question, Parameters]> = {
+  paths: ["ListPaths", { ...FILTER, order: String, after: String }],
+};
+
+function requestOf(query: object, parameters: Parameters): object {
   return Object.fromEntries(
     Object.entries(query).map(([name, text]) => {
-      const [field, parse] = PARAMETERS.get(name) ?? [];
-      if (!parse) throw new Misuse(`"${name}" is not a parameter`, `use ${[...PARAMETERS.keys()].join(", ")}`);
+      if (!Object.hasOwn(parameters, name)) {
+        throw new Misuse(`"${name}" is not a parameter`, `use ${Object.keys(parameters).join(", ")}`);
+      }
       if (typeof text !== "string") throw new Misuse(`"${name}" is given twice`, "give it once");
-      return [field, parse(text)];
+      return [name.replace(/-(.)/g, (_, letter) => letter.toUpperCase()), parameters[name](text)];
     }),
   );
 }
 
 export function addApiRoutes(app: FastifyInstance, ask: Ask): void {
   app.get("/api/v1/status", () => ask("GetStatus", {}));
-  app.get("/api/v1/paths", async ({ query }) => ask("ListPaths", pathsRequest(query as object)));
+  for (const [route, [question, parameters]] of Object.entries(ROUTES)) {
+    app.get(`/api/v1/${route}`, async ({ query }) => ask(question, requestOf(query as object, parameters)));
+  }
   app.get<{ Params: { id: string } }>("/api/v1/paths/:id", async ({ params: { id } }, reply) => {
     const { paths } = await ask("FindPaths", { id });
     try {
