@@ -15,12 +15,12 @@ interface Entry {
   lastMinute: number;
 }
 
-export interface StepEntry extends Entry {
+export interface HashedEntry extends Entry {
   readonly hash: number;
 }
 
 export interface SiteEntry extends Entry {
-  readonly step: StepEntry;
+  readonly step: HashedEntry;
 }
 
 type KnownSite = Pick<Span, "kind" | "service" | "host" | "transport" | "serverAddress" | "serverPort"> & {
@@ -57,9 +57,9 @@ export class Dictionary {
   private readonly stepTable: Interned;
   private readonly siteTable: Interned;
   private readonly patternTable: Interned;
-  private readonly steps = new Map<number, StepEntry>();
+  private readonly steps = new Map<number, HashedEntry>();
   private readonly sites = new Map<string, SiteEntry>();
-  private readonly patterns = new Map<number, Entry>();
+  private readonly patterns = new Map<number, HashedEntry>();
   private byOperation = new WeakMap<Operation, { text: string; known: KnownSite[] }>();
   private characters = 0;
 
@@ -90,16 +90,17 @@ export class Dictionary {
     });
   }
 
-  patternOf(spans: readonly Span[], sites: readonly SiteEntry[], minute: number): number {
+  patternOf(spans: readonly Span[], sites: readonly SiteEntry[], minute: number): HashedEntry {
     const steps = sites.map((site) => site.step);
     const hash = patternHash(spans, steps);
     let pattern = this.patterns.get(hash);
     if (!pattern) {
-      pattern = this.patternTable.intern(hash, minute, [JSON.stringify([...new Set(steps.map((step) => step.id))])]);
+      const stepIds = JSON.stringify([...new Set(steps.map((step) => step.id))]);
+      pattern = { ...this.patternTable.intern(hash, minute, [stepIds]), hash };
       this.patterns.set(hash, pattern);
     }
     this.patternTable.touch(pattern, minute);
-    return pattern.id;
+    return pattern;
   }
 
   private siteOf(span: Span, minute: number): SiteEntry {

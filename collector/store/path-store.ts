@@ -1,3 +1,6 @@
+import type { BloomFilter } from "../analysis/history.ts";
+import type { Model } from "../analysis/model.ts";
+import type { Head, Survey } from "../analysis/source.ts";
 import type { Path } from "../path.ts";
 
 /** What the linker needs of a store. Times are microseconds since the epoch. */
@@ -42,8 +45,36 @@ export interface StoredPath extends Path {
   place: Place;
 }
 
+/** The paths that start from `first` to `last`, both included. */
+export interface Stretch {
+  first: number;
+  last: number;
+}
+
+/** The words that a service saw in a stretch. */
+export interface History extends Stretch {
+  service: string;
+  words: BloomFilter;
+  falsePositives: number;
+}
+
+/** What questions about many paths need of a store. Each call does a bounded amount of work. */
+export interface ModelStore {
+  model(filter: Filter): Model;
+  survey(filter: Filter): Survey;
+  readonly read: (head: Head) => StoredPath;
+  /** Of all stored paths within the filter's times, if there are any. */
+  extent(filter: Filter): Stretch | undefined;
+  /** Within the filter's times, as is `unindexed`: the stretches whose paths no history covers. */
+  histories(filter: Filter): Iterable<History>;
+  unindexed(filter: Filter): Stretch[];
+  /** The paths of a stretch that pass the filter and may hold the text, newest first, read as they are consumed. */
+  mentioning(text: string, filter: Filter, stretch: Stretch): Iterable<StoredPath>;
+}
+
 /** What questions need of a store. */
 export interface PathReader {
+  readonly models: ModelStore;
   /** Up to `limit` paths whose id begins with these lower-case hex digits. */
   find(prefix: string, limit: number): StoredPath[];
   /** Up to `limit` paths, read as they are consumed. */

@@ -21,7 +21,12 @@ const MAX_PAGES_RETURNED_PER_CALL = 4096;
 const BYTES_PER_ROLLUP_ROW_ALLOWED = 2000;
 
 /** Age counts from when a zone was last written, or an old capture would go as soon as it was replayed. */
-export function removeOldZones(database: Database, { maxAge, maxBytes }: Retention, now: number): Expired {
+export function removeOldZones(
+  database: Database,
+  { maxAge, maxBytes }: Retention,
+  now: number,
+  beforeRemoving: (first: number, last: number) => void,
+): Expired {
   const oldest = database.prepare<[], { first: number; last: number; written: number }>(
     `SELECT first, last, written FROM zones ORDER BY written, first LIMIT ${MAX_ZONES_PER_CALL}`,
   );
@@ -31,6 +36,7 @@ export function removeOldZones(database: Database, { maxAge, maxBytes }: Retenti
   for (const { first, last, written } of oldest.all()) {
     if (written >= now - maxAge && usedBytes(database) <= maxBytes) break;
     expired.writtenUntil = written;
+    beforeRemoving(first, last);
     expired.paths += removePaths.run(first, last).changes;
     removeZone.run(first);
   }

@@ -25,7 +25,7 @@ function slowestFirst(a: Place, b: Place): number {
 }
 
 /** A pattern fixes which services and operations a path has, so those filters come down to a set of patterns. */
-function wantedPatterns(database: Database, { service, operation, pattern }: Filter): Set<number> | undefined {
+export function wantedPatterns(database: Database, { service, operation, pattern }: Filter): Set<number> | undefined {
   if (!service && !operation && !pattern) return undefined;
   const select = database.prepare<unknown[], number>(`
     WITH wanted AS MATERIALIZED (

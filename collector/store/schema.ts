@@ -71,7 +71,23 @@ CREATE VIEW rollups AS SELECT
 FROM step_minutes m CROSS JOIN steps step ON step.id = m.step;
 `;
 
-export const PATHS_FORMAT: Format = { name: "database", applicationId: 0x504c4d50, migrations: [FIRST] };
+/** A block that is cut has lost paths to retention, and its model with them. */
+export const BlockState = { Open: 0, Settled: 1, Cut: 2 } as const;
+
+const MODELS = `
+CREATE TABLE blocks (first INTEGER PRIMARY KEY, last INTEGER NOT NULL, state INTEGER NOT NULL, indexed INTEGER NOT NULL);
+INSERT INTO blocks SELECT first, last, ${BlockState.Open}, 0 FROM zones;
+CREATE TABLE block_models (block INTEGER NOT NULL, sign INTEGER NOT NULL, model TEXT NOT NULL);
+CREATE INDEX block_models_by_block ON block_models (block);
+CREATE TABLE histories (
+  id INTEGER PRIMARY KEY, block INTEGER NOT NULL, period INTEGER NOT NULL, service TEXT NOT NULL,
+  first INTEGER NOT NULL, last INTEGER NOT NULL, written INTEGER NOT NULL, words INTEGER NOT NULL,
+  false_positives REAL NOT NULL, bits BLOB NOT NULL
+);
+CREATE INDEX histories_by_block ON histories (block, period, service);
+`;
+
+export const PATHS_FORMAT: Format = { name: "database", applicationId: 0x504c4d50, migrations: [FIRST, MODELS] };
 
 /** A row's key is its start, shifted left by ten bits, plus a slot below this. */
 export const PATHS_PER_MICROSECOND = 1024;

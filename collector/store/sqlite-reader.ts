@@ -1,6 +1,7 @@
 import { ID_PERIOD, startBitsOf, TIME_DIGITS } from "../path-id.ts";
 import { formatPattern } from "../pattern.ts";
 import { type Database, openForReading, type Statement } from "./database.ts";
+import { ModelReader } from "./model-reader.ts";
 import { type Site, unpackSpans } from "./packing.ts";
 import type { Filter, Order, PathReader, Place, StoredPath } from "./path-store.ts";
 import { placesOf } from "./scan.ts";
@@ -21,12 +22,14 @@ export const SELECT_PATHS = `
   FROM packed_paths p CROSS JOIN patterns ON patterns.id = p.pattern`;
 
 export class SqliteReader implements PathReader {
+  readonly models: ModelReader;
   protected readonly database: Database;
   private readonly statements = new Map<string, Statement>();
   private readonly sites = new Map<number, Site>();
 
   protected constructor(database: Database) {
     this.database = database;
+    this.models = new ModelReader(database, (where, ...values) => this.select(where, values));
   }
 
   static open(file: string): SqliteReader {
@@ -58,6 +61,10 @@ export class SqliteReader implements PathReader {
       const row = select.get(start, slot);
       if (row) yield this.unpack(row);
     }
+  }
+
+  protected *select(where: string, values: readonly (number | string)[]): Iterable<StoredPath> {
+    for (const row of this.sql<PathRow>(`${SELECT_PATHS} WHERE ${where}`).iterate(...values)) yield this.unpack(row);
   }
 
   protected sql<Row = unknown>(text: string): Statement<Row> {

@@ -1,4 +1,5 @@
 import type { Path } from "../path.ts";
+import { Blocks } from "./blocks.ts";
 import { type Database, openForWriting, usedBytes } from "./database.ts";
 import { Dictionary } from "./dictionary.ts";
 import { packSpans } from "./packing.ts";
@@ -19,6 +20,7 @@ export class SqliteStore extends SqliteReader implements PathStore {
   private readonly dictionary: Dictionary;
   private readonly zones: Zones;
   private readonly rollups: Rollups;
+  private readonly blocks: Blocks;
   private sweptAt = 0;
 
   private constructor(database: Database) {
@@ -26,11 +28,23 @@ export class SqliteStore extends SqliteReader implements PathStore {
     this.dictionary = new Dictionary(database);
     this.zones = new Zones(database);
     this.rollups = new Rollups(database);
+    this.blocks = new Blocks(database, (first, last) =>
+      this.select("key BETWEEN ? << 10 AND (? << 10 | 1023)", [first, last]),
+    );
   }
 
   /** Creates the file if need be; `:memory:` makes none. */
   static override open(file: string): SqliteStore {
     return new SqliteStore(openForWriting(file, PATHS_FORMAT));
+  }
+
+  override close(): void {
+    try {
+      if (this.database.open) this.transaction(() => this.blocks.settleAll());
+    } catch {
+      // Nothing is lost: an open block is counted again from its paths.
+    }
+    super.close();
   }
 
   override transaction<Result>(work: () => Result): Result {
@@ -42,6 +56,7 @@ export class SqliteStore extends SqliteReader implements PathStore {
       this.dictionary.forget();
       this.zones.forget();
       this.rollups.forget();
+      this.blocks.forget();
       throw error;
     }
   }
@@ -72,6 +87,7 @@ export class SqliteStore extends SqliteReader implements PathStore {
       for (const path of paths.toSorted((a, b) => a.spans[0].start - b.spans[0].start)) this.insert(path, origin);
       this.zones.flush();
       this.rollups.flush();
+      this.blocks.flush();
     });
   }
 
@@ -103,6 +119,7 @@ export class SqliteStore extends SqliteReader implements PathStore {
         rows = select.all(start, slot, position);
       }
       this.rollups.flush();
+      this.blocks.flush();
       return removed;
     });
   }
@@ -114,17 +131,24 @@ export class SqliteStore extends SqliteReader implements PathStore {
         for (const row of this.findRows(id, 1)) if (row.origin >= position) this.remove(row);
       }
       this.rollups.flush();
+      this.blocks.flush();
     });
   }
 
   /** Does a bounded share of the deleting that is due. Returns how many paths went: call again until none do. */
   expire(retention: Retention, now: number): number {
     return this.transaction(() => {
-      const { paths, writtenUntil } = removeOldZones(this.database, retention, now);
-      if (paths > 0) this.setState("expired", writtenUntil);
+      const { paths, writtenUntil } = removeOldZones(this.database, retention, now, (first, last) =>
+        this.blocks.release(first, last),
+      );
+      if (paths > 0) {
+        this.setState("expired", writtenUntil);
+        this.blocks.removeEmpty();
+      } else this.blocks.repair();
       // This reads whole tables.
       if (Math.abs(now - this.sweptAt) >= MINUTE) {
         this.sweptAt = now;
+        this.blocks.histories.expire(retention, now);
         if (removeLeftovers(this.database, retention, now) > 0) this.dictionary.forget();
       }
       return paths;
@@ -141,7 +165,7 @@ export class SqliteStore extends SqliteReader implements PathStore {
     const end = Math.round(spans[0].end);
     const minute = Math.floor(start / MINUTE);
     const sites = this.dictionary.sitesOf(spans, minute);
-    const pattern = this.dictionary.patternOf(spans, sites, minute);
+    const { id: pattern, hash } = this.dictionary.patternOf(spans, sites, minute);
     const packed = packSpans(spans, sites);
     let reach = end;
     let error = 0;
@@ -166,6 +190,7 @@ export class SqliteStore extends SqliteReader implements PathStore {
     }
     this.zones.add(start, end - start, reach, pattern, error === 1);
     this.rollups.count(spans, sites, minute, 1);
+    this.blocks.count(hash, spans, 1);
     this.counts.paths++;
     this.counts.spans += spans.length;
   }
@@ -182,6 +207,7 @@ export class SqliteStore extends SqliteReader implements PathStore {
     const { spans } = this.unpack(row);
     const minute = Math.floor(start / MINUTE);
     this.rollups.count(spans, this.dictionary.sitesOf(spans, minute), minute, -1);
+    this.blocks.count(row.pattern, spans, -1);
     this.sql("DELETE FROM packed_paths WHERE key = (? << 10 | ?)").run(start, slot);
     const last = this.slotsUsed(start) - 1;
     if (last > slot) {

@@ -1,0 +1,175 @@
+import { BloomFilter } from "../analysis/history.ts";
+import { Model } from "../analysis/model.ts";
+import { type Head, type Survey, sample, spread } from "../analysis/source.ts";
+import type { Database } from "./database.ts";
+import type { Filter, History, ModelStore, StoredPath, Stretch } from "./path-store.ts";
+import { wantedPatterns } from "./scan.ts";
+import { BlockState, END_OF_TIME } from "./schema.ts";
+
+/** These bound the work of one question. Beyond them, it is answered from an even sample. */
+const MAX_MODEL_BYTES = 24_000_000;
+const MAX_SPANS_READ = 130_000;
+const MAX_HEADS = 30_000;
+const MAX_PATHS_PASSED = 150_000;
+
+type HeadRow = [start: number, slot: number, duration: number, pattern: number, error: number];
+/** Reads the paths that meet a condition in SQL. */
+export type SelectPaths = (where: string, ...values: (number | string)[]) => Iterable<StoredPath>;
+
+function stretchOf({ since = -END_OF_TIME, until = END_OF_TIME }: Filter): Stretch {
+  return { first: Math.max(Math.ceil(since), -END_OF_TIME), last: Math.min(Math.ceil(until) - 1, END_OF_TIME) };
+}
+
+function clipped({ first, last }: Stretch, to: Stretch): Stretch {
+  return { first: Math.max(first, to.first), last: Math.min(last, to.last) };
+}
+
+export class ModelReader implements ModelStore {
+  constructor(
+    private readonly database: Database,
+    private readonly select: SelectPaths,
+  ) {}
+
+  model(filter: Filter): Model {
+    const model = new Model();
+    const asked = stretchOf(filter);
+    const blocks = this.all<Stretch & { state: number; bytes: number }>(
+      `SELECT *, (SELECT total(octet_length(model)) FROM block_models WHERE block = first) AS bytes
+       FROM blocks WHERE first <= :last AND last >= :first ORDER BY first`,
+      asked,
+    );
+    // A stored model knows its patterns, but not which of their paths were slow or failed.
+    const stored = ({ first, last, state }: (typeof blocks)[0]): boolean =>
+      state === BlockState.Settled &&
+      first >= asked.first &&
+      last <= asked.last &&
+      !filter.errors &&
+      !filter.minDuration;
+    const rest: Stretch[] = [];
+    for (const [index, block] of blocks.entries()) {
+      if (stored(block)) continue;
+      if (index > 0 && !stored(blocks[index - 1])) rest[rest.length - 1].last = clipped(block, asked).last;
+      else rest.push(clipped(block, asked));
+    }
+    this.addStored(model, blocks.filter(stored), filter);
+
+    const { heads, scale } = this.surveyOf(filter, rest);
+    const fresh = new Model();
+    let read = 0;
+    for (const [path, head] of sample(heads, this.read, MAX_SPANS_READ)) {
+      fresh.add(head.pattern, path.spans);
+      read++;
+    }
+    if (read > 0) model.merge(fresh.pack(), (scale * heads.length) / read);
+    return model;
+  }
+
+  survey(filter: Filter): Survey {
+    return this.surveyOf(filter, [stretchOf(filter)]);
+  }
+
+  readonly read = ({ start, slot }: Head): StoredPath => [...this.select("key = (? << 10 | ?)", start, slot)][0];
+
+  extent(filter: Filter): Stretch | undefined {
+    const edge = (order: string): number | undefined =>
+      this.all<{ start: number }>(
+        `SELECT key >> 10 AS start FROM packed_paths WHERE key BETWEEN :first << 10 AND (:last << 10 | 1023)
+         ORDER BY key ${order} LIMIT 1`,
+        stretchOf(filter),
+      )[0]?.start;
+    const [first, last] = [edge("ASC"), edge("DESC")];
+    return first === undefined || last === undefined ? undefined : { first, last };
+  }
+
+  *histories(filter: Filter): Iterable<History> {
+    const rows = this.database.prepare<[Stretch], Omit<History, "words"> & { bits: Buffer }>(
+      `SELECT service, first, last, false_positives AS falsePositives, bits FROM histories
+       WHERE first <= :last AND last >= :first`,
+    );
+    for (const { bits, ...history } of rows.iterate(stretchOf(filter)))
+      yield { ...history, words: new BloomFilter(bits) };
+  }
+
+  unindexed(filter: Filter): Stretch[] {
+    return this.all(
+      "SELECT first, last FROM blocks WHERE NOT indexed AND first <= :last AND last >= :first",
+      stretchOf(filter),
+    );
+  }
+
+  *mentioning(text: string, filter: Filter, stretch: Stretch): Iterable<StoredPath> {
+    const { first, last } = clipped(stretch, stretchOf(filter));
+    const wanted = wantedPatterns(this.database, filter);
+    yield* this.select(
+      `key BETWEEN ? << 10 AND (? << 10 | 1023) AND duration >= ? AND error >= ? AND instr(spans, ?)
+       ${wanted ? "AND +p.pattern IN (SELECT value FROM json_each(?))" : ""} ORDER BY key DESC`,
+      first,
+      last,
+      filter.minDuration || -END_OF_TIME,
+      Number(filter.errors ?? false),
+      JSON.stringify(text).slice(1, -1),
+      ...(wanted ? [JSON.stringify([...wanted])] : []),
+    );
+  }
+
+  private all<Row>(text: string, ...values: unknown[]): Row[] {
+    return this.database.prepare<unknown[], Row>(text).all(...values);
+  }
+
+  /** By the pattern's number in the database; only those that the filter allows. */
+  private patternHashes(filter: Filter): Map<number, number> {
+    const wanted = wantedPatterns(this.database, filter);
+    const rows = this.database.prepare<[], [number, number]>("SELECT id, hash FROM patterns").raw().all();
+    return new Map(rows.filter(([id]) => wanted?.has(id) ?? true));
+  }
+
+  private addStored(model: Model, blocks: { first: number; bytes: number }[], filter: Filter): void {
+    const wanted = new Set(this.patternHashes(filter).values());
+    const chosen: number[] = [];
+    let bytes = 0;
+    for (const block of wanted.size > 0 ? spread(blocks) : []) {
+      chosen.push(block.first);
+      bytes += block.bytes;
+      if (bytes >= MAX_MODEL_BYTES) break;
+    }
+    const parts = this.database.prepare<[number], { sign: number; model: string }>(
+      "SELECT sign, model FROM block_models WHERE block = ?",
+    );
+    for (const first of chosen) {
+      for (const part of parts.all(first)) {
+        model.merge(JSON.parse(part.model), (part.sign * blocks.length) / chosen.length, wanted);
+      }
+    }
+  }
+
+  private surveyOf(filter: Filter, stretches: readonly Stretch[]): Survey {
+    const hashes = this.patternHashes(filter);
+    const shortest = filter.minDuration || -END_OF_TIME;
+    const selectZones = this.database.prepare<[object], Stretch & { paths: number; patterns: string }>(
+      `SELECT max(first, :first) AS first, min(last, :last) AS last, paths,
+         ${filter.errors ? "failed_patterns" : "patterns"} AS patterns
+       FROM zones WHERE first BETWEEN coalesce((SELECT max(first) FROM zones WHERE first <= :first), :first) AND :last
+         AND last >= :first AND longest >= :shortest`,
+    );
+    const zones = stretches
+      .flatMap(({ first, last }) => selectZones.all({ first, last, shortest }))
+      .filter((zone) => (JSON.parse(zone.patterns) as number[]).some((id) => hashes.has(id)));
+    const selectHeads = this.database.prepare<number[], HeadRow>(
+      `SELECT key >> 10, key & 1023, duration, pattern, error FROM packed_paths
+       WHERE key BETWEEN ? << 10 AND (? << 10 | 1023) AND duration >= ? ${filter.errors ? "AND error" : ""}`,
+    );
+    const heads: Head[] = [];
+    let passed = 0;
+    let rows = 0;
+    for (const zone of spread(zones)) {
+      for (const [start, slot, duration, id, error] of selectHeads.raw().all(zone.first, zone.last, shortest)) {
+        const pattern = hashes.get(id);
+        if (pattern !== undefined) heads.push({ start, slot, duration, pattern, error: error === 1 });
+        rows++;
+      }
+      passed += zone.paths;
+      if (heads.length >= MAX_HEADS || rows >= 2 * MAX_HEADS || passed >= MAX_PATHS_PASSED) break;
+    }
+    return { heads, scale: passed > 0 ? zones.reduce((sum, zone) => sum + zone.paths, 0) / passed : 1 };
+  }
+}
