@@ -17,8 +17,8 @@ import { type Member, PIN_TRUST, Window } from "./window.ts";
 /** A kind of call counts as new until the model has learned from this many. */
 const FAMILIAR = 250;
 /** While calls are new, the solver goes over this many of them this often before it decides any. */
-const TRAINING_CALLS = 1000;
-const TRAINING_ROUNDS = 8;
+const TRAINING_CALLS = 2500;
+const TRAINING_ROUNDS = 14;
 /** Training ends early once a round moves no more than this share of the calls. */
 const SETTLED = 0.004;
 const WARY_ROUNDS = 6;

@@ -10,6 +10,8 @@ const MAX_TRADED = 24;
 const HOPELESS = Math.log(1e-4);
 /** The weight of an impossible sequence, finite so that a trade can be seen to mend it. */
 const IMPOSSIBLE = -1000;
+/** The model takes delays to be independent and has learned from its own guesses, so it overstates every gain. */
+const TEMPER = 0.75;
 const NO_TRADES: readonly Trade[] = [];
 
 export interface Trade {
@@ -30,6 +32,10 @@ export function toggle(sequence: readonly Member[], calls: readonly Member[], ma
   }
   while (at < sequence.length) result[length++] = sequence[at++];
   return length;
+}
+
+function oddsOf(gain: number): number {
+  return Math.exp(Math.min(gain * TEMPER, 200));
 }
 
 function canHold({ span: served }: Member, { span: made, proposals }: Member): boolean {
@@ -74,7 +80,7 @@ export class Market {
       const gain = score + this.overtaking.weigh(firstWaits, secondWaits) - standing;
       if (gain < HOPELESS) continue;
       trades ??= [];
-      trades.push({ calls: movable.filter((_, at) => (mask >> at) & 1), odds: Math.exp(Math.min(gain, 200)) });
+      trades.push({ calls: movable.filter((_, at) => (mask >> at) & 1), odds: oddsOf(gain) });
     }
     return trades ?? NO_TRADES;
   }
@@ -89,7 +95,7 @@ export class Market {
         this.score(request, calls, 1, undefined) - standing + (call.owner ? 1 : -1) * Math.log(call.background);
       if (gain < HOPELESS) return;
       trades ??= [];
-      trades.push({ calls, odds: Math.exp(Math.min(gain, 200)) });
+      trades.push({ calls, odds: oddsOf(gain) });
     };
     for (const call of request.sequence) if (!call.pin) offer(call);
     let room = MAX_TRADED;
