@@ -5,6 +5,7 @@ import type { Database } from "./database.ts";
 import type { Filter, History, ModelStore, StoredPath, Stretch } from "./path-store.ts";
 import { wantedPatterns } from "./scan.ts";
 import { BlockState, END_OF_TIME } from "./schema.ts";
+import { patternsIn } from "./zones.ts";
 
 /** These bound the work of one question. Beyond them, it is answered from an even sample. */
 const MAX_MODEL_BYTES = 24_000_000;
@@ -153,7 +154,7 @@ export class ModelReader implements ModelStore {
     );
     const zones = stretches
       .flatMap(({ first, last }) => selectZones.all({ first, last, shortest }))
-      .filter((zone) => (JSON.parse(zone.patterns) as number[]).some((id) => hashes.has(id)));
+      .filter((zone) => patternsIn(zone.patterns, hashes, shortest).length > 0);
     const selectHeads = this.database.prepare<number[], HeadRow>(
       `SELECT key >> 10, key & 1023, duration, pattern, error FROM packed_paths
        WHERE key BETWEEN ? << 10 AND (? << 10 | 1023) AND duration >= ? ${filter.errors ? "AND error" : ""}`,

@@ -1,6 +1,7 @@
 import type { Database } from "./database.ts";
 import type { Filter, Order, Place } from "./path-store.ts";
 import { END_OF_TIME } from "./schema.ts";
+import { patternsIn } from "./zones.ts";
 
 interface Zone {
   first: number;
@@ -50,7 +51,7 @@ export function placesOf(database: Database, filter: Filter, order: Order, limit
   const zones = database.prepare<unknown[], Zone>(`
     SELECT first, last, longest, ${filter.errors ? "failed_patterns" : "patterns"} AS patterns FROM zones
     WHERE first BETWEEN coalesce((SELECT max(first) FROM zones WHERE first <= :from), :from) AND :to
-      AND longest >= :shortest ${filter.errors ? "AND failed_patterns <> '[]'" : ""}
+      AND longest >= :shortest ${filter.errors ? "AND failed_patterns <> '{}'" : ""}
     ORDER BY ${ordering.zones}`);
   const paths = database.prepare<unknown[], Place>(`
     SELECT key >> 10 AS start, duration, key & 1023 AS slot FROM packed_paths
@@ -62,7 +63,7 @@ export function placesOf(database: Database, filter: Filter, order: Order, limit
   let places: Place[] = [];
   for (const zone of zones.iterate({ from, to, shortest })) {
     if (places.length >= limit && (order !== "slowest" || zone.longest < shortest)) break;
-    const patterns = wanted ? (JSON.parse(zone.patterns) as number[]).filter((id) => wanted.has(id)) : undefined;
+    const patterns = wanted || filter.errors ? patternsIn(zone.patterns, wanted, shortest) : undefined;
     if (patterns?.length === 0) continue;
     const range = { from: Math.max(from, zone.first), to: Math.min(to, zone.last) };
     places = places.concat(

@@ -77,6 +77,10 @@ export const BlockState = { Open: 0, Settled: 1, Cut: 2 } as const;
 const MODELS = `
 CREATE TABLE blocks (first INTEGER PRIMARY KEY, last INTEGER NOT NULL, state INTEGER NOT NULL, indexed INTEGER NOT NULL);
 INSERT INTO blocks SELECT first, last, ${BlockState.Open}, 0 FROM zones;
+
+UPDATE zones SET
+  patterns = (SELECT json_group_object(CAST(value AS TEXT), longest) FROM json_each(patterns)),
+  failed_patterns = (SELECT json_group_object(CAST(value AS TEXT), longest) FROM json_each(failed_patterns));
 CREATE TABLE block_models (block INTEGER NOT NULL, sign INTEGER NOT NULL, model TEXT NOT NULL);
 CREATE INDEX block_models_by_block ON block_models (block);
 CREATE TABLE histories (

@@ -16,9 +16,27 @@ interface ZoneRow {
   failed_patterns: string;
 }
 
+/** By pattern, the duration of its longest path. A row holds it as a JSON object. */
+type Longest = Map<number, number>;
+
 interface OpenZone extends Omit<ZoneRow, "patterns" | "failed_patterns"> {
-  patterns: Set<number>;
-  failed: Set<number>;
+  patterns: Longest;
+  failed: Longest;
+}
+
+function parseLongest(text: string): Longest {
+  return new Map(Object.entries<number>(JSON.parse(text)).map(([pattern, duration]) => [Number(pattern), duration]));
+}
+
+/** Those in a zone's `patterns` or `failed_patterns` that are wanted, and may have a path that is long enough. */
+export function patternsIn(text: string, wanted: Pick<Set<number>, "has"> | undefined, shortest: number): number[] {
+  const ids: number[] = [];
+  for (const [id, longest] of parseLongest(text)) if (longest >= shortest && (wanted?.has(id) ?? true)) ids.push(id);
+  return ids;
+}
+
+function note(longest: Longest, pattern: number, duration: number): void {
+  if (duration > (longest.get(pattern) ?? Number.NEGATIVE_INFINITY)) longest.set(pattern, duration);
 }
 
 function takes(zone: Pick<ZoneRow, "first" | "last" | "paths">, start: number): boolean {
@@ -52,8 +70,8 @@ export class Zones {
     zone.reach = Math.max(zone.reach, reach);
     zone.longest = Math.max(zone.longest, duration);
     zone.paths++;
-    zone.patterns.add(pattern);
-    if (error) zone.failed.add(pattern);
+    note(zone.patterns, pattern, duration);
+    if (error) note(zone.failed, pattern, duration);
   }
 
   flush(): void {
@@ -67,8 +85,8 @@ export class Zones {
       longest,
       paths,
       now(),
-      JSON.stringify([...patterns]),
-      JSON.stringify([...failed]),
+      JSON.stringify(Object.fromEntries(patterns)),
+      JSON.stringify(Object.fromEntries(failed)),
     );
   }
 
@@ -83,8 +101,8 @@ export class Zones {
     this.nextFirst = this.selectNext.get(start) ?? END_OF_TIME;
     this.zone =
       row && takes(row, start)
-        ? { ...row, patterns: new Set(JSON.parse(row.patterns)), failed: new Set(JSON.parse(row.failed_patterns)) }
-        : { first: start, last: start, reach: start, longest: 0, paths: 0, patterns: new Set(), failed: new Set() };
+        ? { ...row, patterns: parseLongest(row.patterns), failed: parseLongest(row.failed_patterns) }
+        : { first: start, last: start, reach: start, longest: 0, paths: 0, patterns: new Map(), failed: new Map() };
     return this.zone;
   }
 }

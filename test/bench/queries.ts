@@ -32,6 +32,7 @@ const FILTERS: Record<string, (path: PathSummary) => boolean> = {
   "errors&service=payment": ({ error }) => error,
   "min-duration=3s": ({ duration }) => duration >= 3e6,
   "order=slowest": ({ duration }) => duration >= 1e5,
+  "order=slowest&errors": ({ error }) => error,
   "order=slowest&service=cart": ({ operation }) => /cart|checkout/.test(operation),
   "order=slowest&operation=GET /static/{id}": ({ spans }) => spans === 1,
 };
