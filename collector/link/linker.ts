@@ -12,6 +12,8 @@ const SECOND = 1_000_000;
 const MAX_LAG = SECOND;
 /** Covers the error of the collector's idea of each host's clock. */
 const MARGIN = 0.05 * SECOND;
+/** An offset from one delivery may be mostly that delivery's delay. It is trusted once it has stood this long. */
+const OFFSET_TRIAL = SECOND;
 /** After this much silence a run's ended spans are decided, and after that much, its open ones are given up. */
 const QUIET = 3 * SECOND;
 const GONE = 300 * SECOND;
@@ -35,6 +37,8 @@ interface Source {
   /** Of its latest batch, on its own clock. */
   readonly sentAt: number;
   hurried: boolean;
+  /** When its clock's offset was last taken afresh. */
+  readonly offsetSince: number;
 }
 
 /** Records in, pieces of paths out. It reads no clock and does no I/O, so the same batches give the same paths. */
@@ -49,7 +53,7 @@ export class Linker implements RunSink {
   private now = 0;
   /** On the collector's clock: paths that ended before may have been stored. */
   private horizon = Number.NEGATIVE_INFINITY;
-  private again = false;
+  private late = false;
   private due = false;
 
   constructor(private readonly options: LinkOptions = {}) {}
@@ -61,16 +65,18 @@ export class Linker implements RunSink {
     const known = this.sources.get(batch.run);
     const run = known?.run ?? new Run(batch, this, this.options);
     this.sources.delete(batch.run);
-    this.sources.set(batch.run, { run, heardAt: this.now, sentAt, hurried: false });
+    const keeps = known && sentAt >= known.sentAt;
+    const offsetSince = keeps ? known.offsetSince : receivedAt;
+    this.sources.set(batch.run, { run, heardAt: this.now, sentAt, hurried: false, offsetSince });
     if (!batch.capture) {
       // The quickest delivery is the truest, unless the agent's clock has been set back.
       const offset = receivedAt - sentAt;
-      const keeps = known && sentAt >= known.sentAt;
       run.clock.offset = keeps ? Math.min(run.clock.offset + 100, offset) : offset;
       this.offsets.set(batch.host, run.clock.offset);
     }
     const ticket: Ticket = { position, waiting: 0 };
-    this.again = again;
+    // Too large an offset makes old spans seem new, though another host's side of them may be stored.
+    this.late = again || (!batch.capture && this.sources.size > 1 && receivedAt - offsetSince < OFFSET_TRIAL);
     this.assembler.losses.read(batch, run.clock);
     this.due = run.add(batch, ticket, receivedAt) || this.due;
     if (ticket.waiting > 0) this.tickets.push(ticket);
@@ -135,7 +141,7 @@ export class Linker implements RunSink {
   }
 
   begin(span: PendingSpan): void {
-    span.late = this.again || (span.site.pid !== 0 && commonStart(span) < this.horizon);
+    span.late = this.late || (span.site.pid !== 0 && commonStart(span) < this.horizon);
     this.assembler.begin(span);
   }
 

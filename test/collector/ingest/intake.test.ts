@@ -110,6 +110,22 @@ describe("intake", () => {
     });
   });
 
+  test.each([0, 15])("joins a host whose batches are held up on the way, from batch %i on", (prompt) => {
+    const file = newFile();
+    const traffic = new Traffic();
+    const batches = batchesOf(traffic, 70);
+    const { intake, send } = open(file);
+    for (const [index, one] of batches.entries()) send(calleeOf(one), ...(index < prompt ? [one] : []));
+    const receivedAt = batches[69].watermark + SECOND / 5;
+    for (const one of batches.slice(prompt)) {
+      intake.receive([{ batch: encodeBatch(one), sentAt: one.watermark, receivedAt }]);
+    }
+    const last = traffic.next(0, true);
+    send(last, calleeOf(last));
+    intake.close();
+    expect(faultsOf(pathsIn(file), { alpha: 350 }, true)).toEqual([]);
+  });
+
   test("gets past a batch on which the linker fails, and keeps it for relink", () => {
     const file = newFile();
     const { intake, send, problems } = open(file);
