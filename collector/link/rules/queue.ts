@@ -12,14 +12,20 @@ interface Discipline {
   readonly replies: "oldest" | "answer" | "turn";
   /** Only requests lead to calls, as in a proxy. */
   readonly forwards?: boolean;
+  /** All threads take from one queue, where each would otherwise have its own. */
+  readonly shared?: boolean;
 }
 
 const LAGS = [0, 1, 2, 3];
-const DISCIPLINES: readonly Discipline[] = [
+const UNLAGGED: readonly Discipline[] = [
   { replies: "oldest" },
   { replies: "answer" },
   { replies: "answer", forwards: true },
   { replies: "turn" },
+];
+const SHARED = UNLAGGED.map((discipline): Discipline => ({ ...discipline, shared: true }));
+const DISCIPLINES: readonly Discipline[] = [
+  ...UNLAGGED,
   ...LAGS.flatMap((request) => LAGS.map((answer): Discipline => ({ lags: [request, answer], replies: "answer" }))),
 ];
 /** Disciplines are compared on this many events. */
@@ -29,6 +35,8 @@ const STAGED_CHANCE = 0.7;
 const GOOD_ENOUGH = 0.995;
 /** Any rule leads this share of replies back to their requests. */
 const CHANCE = 0.15;
+/** A discipline that closes this much less than it did is searched for afresh. */
+const SLIP = 0.02;
 const MOSTLY = 0.9;
 const POLLS_MASK = 0xffff;
 
@@ -48,7 +56,6 @@ function take(waiting: LoopEvent[], act: LoopEvent, { lags, replies, forwards }:
   for (let at = 0; at < waiting.length && at < MAX_SCAN; at++) {
     const { span, mark } = waiting[at];
     if (lags) {
-      if (mark.thread !== act.mark.thread) continue;
       const early = lags[span.isCall ? 1 : 0] - ((act.mark.polls - mark.polls) & POLLS_MASK);
       if (early < 0) waiting.splice(at--, 1);
       if (early !== 0) continue;
@@ -60,8 +67,14 @@ function take(waiting: LoopEvent[], act: LoopEvent, { lags, replies, forwards }:
 }
 
 function simulate(events: readonly LoopEvent[], discipline: Discipline): void {
-  const waiting: LoopEvent[] = [];
+  const queues = new Map<number, LoopEvent[]>();
   for (const event of events) {
+    const thread = discipline.shared ? 0 : event.mark.thread;
+    let waiting = queues.get(thread);
+    if (!waiting) {
+      waiting = [];
+      queues.set(thread, waiting);
+    }
     if (event.isInput) waiting.push(event);
     else if (event.span.act) event.span.act.clues[Clue.Queue] = take(waiting, event, discipline);
   }
@@ -72,27 +85,42 @@ export class QueueRule {
   private readonly stages = new Stages();
   private discipline = DISCIPLINES[0];
   private staged = false;
+  /** The share of replies that it led back to their requests: in the latest round, and at the latest search. */
   private share = 0;
+  private searchedShare = 0;
 
   /** `rival` is the share of replies that the turn rule leads back to their requests. */
   propose(requests: readonly PendingSpan[], calls: readonly PendingSpan[], search: boolean, rival: number): void {
     if (this.share < CHANCE && !search) return;
-    const events = eventsOf(requests, calls);
-    if (search || this.share < 0.9) this.search(events.slice(0, SEARCHED_EVENTS), search || this.staged, rival);
-    if (this.staged) this.stages.propose(events);
-    else simulate(events, this.discipline);
-    this.share = closedShare(requests, Clue.Queue);
     // With few requests at once any order closes many chains, so a queue yields to clues that name the request.
-    const named = calls.filter(({ act }) => NAMING.some((clue) => act?.clues[clue])).length / calls.length;
-    if (this.share >= Math.max(CHANCE, rival) && named < MOSTLY) return;
+    const named = calls.filter(({ act }) => NAMING.some((clue) => act?.clues[clue])).length;
+    const events = eventsOf(requests, calls);
+    if (named < MOSTLY * calls.length && this.follow(events, requests, search, rival)) return;
     for (const { span } of events) if (span.act) span.act.clues[Clue.Queue] = undefined;
   }
 
-  private search(events: readonly LoopEvent[], thorough: boolean, rival: number): void {
+  /** Leaves the clues, and says whether they are worth keeping. */
+  private follow(
+    events: readonly LoopEvent[],
+    requests: readonly PendingSpan[],
+    search: boolean,
+    rival: number,
+  ): boolean {
+    const searches = search || this.share < this.searchedShare - SLIP;
+    if (searches) this.search(events.slice(0, SEARCHED_EVENTS), rival);
+    if (this.staged) this.stages.propose(events);
+    else simulate(events, this.discipline);
+    this.share = closedShare(requests, Clue.Queue);
+    if (searches) this.searchedShare = this.share;
+    return this.share >= Math.max(CHANCE, rival);
+  }
+
+  private search(events: readonly LoopEvent[], rival: number): void {
     const answered = events.filter(({ span, isInput }) => !isInput && !span.isCall).map(({ span }) => span);
     let best = -1;
     this.staged = false;
-    for (const discipline of [this.discipline, ...DISCIPLINES]) {
+    const threaded = events.some(({ mark }) => mark.thread !== events[0].mark.thread);
+    for (const discipline of [this.discipline, ...DISCIPLINES, ...(threaded ? SHARED : [])]) {
       simulate(events, discipline);
       const share = closedShare(answered, Clue.Queue);
       if (share <= best) continue;
@@ -100,7 +128,7 @@ export class QueueRule {
       this.discipline = discipline;
       if (best > GOOD_ENOUGH) return;
     }
-    if (!thorough || rival > 0.9 || events.some(({ mark }) => mark.thread !== events[0].mark.thread)) return;
+    if (rival > 0.9 || threaded) return;
     this.stages.learn(events);
     this.stages.propose(events);
     this.staged = closedShare(answered, Clue.Queue) > Math.max(best, STAGED_CHANCE);
