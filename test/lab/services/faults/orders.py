@@ -1,0 +1,3 @@
+from faults import call, serve
+
+serve(lambda: call("stock", "stock") and call("payments", "charges"))
