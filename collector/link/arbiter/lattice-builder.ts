@@ -10,6 +10,7 @@ const EFFORT = 600;
 const EFFORT_PER_CALL = 40;
 /** Calls tried after each state because a proposal names one of the last few spans. */
 const MAX_FOLLOWERS = 4;
+const MAX_OWN_FOLLOWERS = 16;
 const FOLLOWED_CALLS = 4;
 /** Steps and states this much less likely than the best are dropped. */
 const NEGLIGIBLE = 1e-4;
@@ -218,7 +219,7 @@ export class LatticeBuilder {
     let tried = 0;
     for (let at = firstFrom(followers, state.call?.span.start ?? 0); at < followers.length; at++) {
       const call = followers[at];
-      if (call.index >= before || tried === MAX_FOLLOWERS) return;
+      if (call.index >= before || tried === (leader === request ? MAX_OWN_FOLLOWERS : MAX_FOLLOWERS)) return;
       if (call.index <= after) continue;
       this.tryStep(request, state, call, false);
       tried++;
@@ -244,7 +245,7 @@ export class LatticeBuilder {
     this.triedAt[call.index] = this.expansions;
     this.effort--;
     const weight = this.steps.weighCall(request, from, call);
-    const forward = from.forward * weight * (call.pin ? 1 : this.prices[call.index]);
+    const forward = from.forward * weight * this.prices[call.index];
     if (weight === 0 || (!wanted && forward < this.best * NEGLIGIBLE)) return;
     if (!call.pin) this.best = Math.max(this.best, forward);
 

@@ -14,11 +14,16 @@ const CERTAIN = 1 - 1e-9;
  */
 const BACKGROUND_PRIOR = 0.004;
 const BACKGROUND_EDGE = 1.3;
+const MAX_EXCESS = 8;
 
 function backgroundWeight({ label }: Member): number {
-  const share = label.scheduled
+  const unexplained = label.scheduled
     ? label.unexplainedBackground.share(1, 0.98, 20)
     : label.unexplainedBackground.share(1, BACKGROUND_PRIOR, 4);
+  // Where clues explain nearly all, a few misses would pass for the bulk of what they leave.
+  const share = label.scheduled
+    ? unexplained
+    : Math.min(unexplained, MAX_EXCESS * label.background.share(1, BACKGROUND_PRIOR, 4));
   const odds = (BACKGROUND_EDGE * share) / Math.max(1 - share, 1e-4);
   return Math.max(odds / (1 + odds), 1e-4);
 }

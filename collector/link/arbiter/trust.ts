@@ -11,8 +11,8 @@ const MAX_TRUST = 0.9999;
 
 /** The clues that speak of a timer's call as readily as of any other. */
 const INCIDENTAL = maskOf(Clue.Turn, Clue.Connect, Clue.Queue, Clue.Sibling, Clue.Neighbour, Clue.Handover);
-/** Those that do so too while a loop has only one request, when even a constant looks rare. */
-const SOLITARY = INCIDENTAL | maskOf(Clue.Serving, Clue.Answered, Clue.Token);
+/** All but a trace id do so now and then: a lock is let go, a loop has one request, a constant looks rare. */
+const FALLIBLE = ~maskOf(Clue.Header);
 /** Where only incidental clues tie a kind of call to requests, the order of calls has to beat chance by this much. */
 const SUSPICION = 2.5;
 
@@ -67,7 +67,7 @@ export class Trust {
     const incidental = !proposal.closed && (proposal.clues & ~INCIDENTAL) === 0;
     const suspect = incidental && label.calls > 0 && label.onChains < label.calls * 0.02;
     if (suspect) general = Math.min(general, prior);
-    if (!proposal.closed && (proposal.clues & ~SOLITARY) === 0) {
+    if (!proposal.closed && (proposal.clues & ~FALLIBLE) === 0) {
       general *= label.background.share(0, 1, PRIOR_WEIGHT);
       if (label.scheduled) general *= incidental ? 0.02 : 0.2;
     }

@@ -158,7 +158,8 @@ export class Window {
       while (begun < ends.length && this.requests[begun].span.start <= call.span.start) begun++;
       while (ended < begun && ends[ended] < call.span.start) ended++;
       for (const proposal of call.proposals) {
-        if (proposal.clues & NAMING_CLUES) proposal.field = Math.min(Math.max(begun - ended - 1, 1), MAX_FIELD);
+        if (proposal.clues & NAMING_CLUES && !call.label.scheduled)
+          proposal.field = Math.min(Math.max(begun - ended - 1, 1), MAX_FIELD);
         const leader = this.memberOf(proposal.span);
         if (leader) follow(leader, call);
       }
