@@ -8,6 +8,7 @@ import { Failure } from "../proto/failure.ts";
 import type { Dial } from "../proto/ingest.ts";
 import { relayed } from "../proto/misuse.ts";
 import type { Batch } from "../proto/records.ts";
+import { collectSooner } from "./heap.ts";
 import { VERSION } from "./version.ts";
 
 /** Reading stays this far ahead of linking. */
@@ -35,6 +36,7 @@ export class ReplaySink {
 
   static async toDatabase(file: string, maxJournalBytes: number): Promise<ReplaySink> {
     const inbox = await Inbox.open({ file, version: VERSION, limits: { maxJournalBytes } }, () => {});
+    await collectSooner();
     return new ReplaySink(inbox.dial, inbox);
   }
 

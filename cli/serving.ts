@@ -4,6 +4,7 @@ import { parseDuration, parseSize } from "../collector/api/units.ts";
 import type { Collector } from "../collector/collector.ts";
 import { type Address, formatAddress, parseAddress } from "../proto/address.ts";
 import { counted } from "./format.ts";
+import { collectSooner } from "./heap.ts";
 import {
   DEFAULT_COLLECTOR,
   databaseOption,
@@ -81,6 +82,7 @@ export async function startCollector(command: Command, optional: readonly ("list
     onProblem: (problem) => say(problem || "storing again"),
   });
   warnings.forEach(say);
+  await collectSooner();
   return collector;
 }
 

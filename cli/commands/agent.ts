@@ -11,6 +11,7 @@ import type { Security } from "../../proto/credentials.ts";
 import { hashText } from "../../proto/hash.ts";
 import { Misuse } from "../../proto/misuse.ts";
 import { counted } from "../format.ts";
+import { collectSooner, keepYoungGenerationSmall } from "../heap.ts";
 import { collectorOption, type SecurityOptions, securityOf, securityOptions, withOptions } from "../options.ts";
 import { parseAddressOrOff } from "../serving.ts";
 import { setting } from "../settings.ts";
@@ -21,8 +22,6 @@ import { describeScope, startTracing, type TracingOptions, tracingOptions } from
 
 /** How long a stopping agent waits for a collector that is away, and for one that is slow. */
 const LAST_WAIT_MS = { away: 1000, slow: 10_000 } as const;
-/** Node 24's. One that lacks a flag would say so in the log. */
-const NEWEST_KNOWN_V8 = 13;
 
 interface Options extends TracingOptions, SecurityOptions {
   collector?: Address;
@@ -57,17 +56,6 @@ async function serveMetrics(wanted: Address, security: Security, uplink: Uplink,
   });
 }
 
-/**
- * Left alone, V8 spends 40 MB on making the agent's short-lived garbage a tenth cheaper. Its sizes are fixed once it
- * runs, but not how fast it grows towards them.
- */
-async function keepHeapSmall(): Promise<void> {
-  if (Number.parseInt(process.versions.v8, 10) > NEWEST_KNOWN_V8) return;
-  const { setFlagsFromString } = await import("node:v8");
-  setFlagsFromString("--semi-space-growth-factor=1");
-  setFlagsFromString("--heap-growing-percent=30");
-}
-
 async function runAgent(options: Options): Promise<void> {
   const { collector } = options;
   if (!collector) throw new Misuse("the agent has no collector", "name it with --collector host:port");
@@ -85,7 +73,8 @@ async function runAgent(options: Options): Promise<void> {
   const uplink = new Uplink(spool, dial, say);
   tracing.sendTo(uplink);
   const http = options.agentHttp && (await serveMetrics(options.agentHttp, security, uplink, spool));
-  await keepHeapSmall();
+  await collectSooner();
+  await keepYoungGenerationSmall();
   const metrics = http ? `, HTTP on ${formatAddress(http.address)}` : "";
   say(`agent ready: tracing ${describeScope(options)} for ${formatAddress(collector)}${metrics}`);
   reportReady();

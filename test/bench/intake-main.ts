@@ -2,6 +2,7 @@
  * `node intake-main.js FEED DATABASE`: journals, links and stores the batches in FEED's journal as a collector would,
  * but on this thread and without waiting. Prints the seconds of CPU that it took.
  */
+import { collectSooner } from "../../cli/heap.ts";
 import { Intake } from "../../collector/ingest/intake.ts";
 import { Journal } from "../../collector/store/journal.ts";
 import { SECOND } from "../../proto/clock.ts";
@@ -12,6 +13,7 @@ const [feed, file] = process.argv.slice(2);
 const intake = new Intake({ file, version: "", limits: {} }, (problem) => {
   throw new Error(problem);
 });
+await collectSooner();
 const before = process.cpuUsage();
 let tickedAt = 0;
 for (const entry of new Journal(feed).entries()) {
