@@ -74,7 +74,7 @@ export function securityOf({ credentials, insecure = false }: SecurityOptions): 
   return { ...loadCredentials(credentials), insecure };
 }
 
-export function filterOptions(defaultLimit?: number): Option[] {
+export function filterOptions(defaultLimit?: number, limited = "paths"): Option[] {
   return [
     flag("--since <time>", "paths that start at or after this: 15m (ago) or 2025-03-01T14:30:00Z", parseTime),
     flag("--until <time>", "paths that start before this", parseTime),
@@ -83,7 +83,7 @@ export function filterOptions(defaultLimit?: number): Option[] {
     flag("--min-duration <duration>", "paths that last at least this long, like 250ms", parseDuration),
     flag("--errors", "paths in which a span failed"),
     flag("--pattern <hash>", "paths of this shape"),
-    flag("--limit <count>", "at most this many paths", parseCount, defaultLimit?.toString()),
+    flag("--limit <count>", `at most this many ${limited}`, parseCount, defaultLimit?.toString()),
   ];
 }
 

@@ -1,3 +1,4 @@
+import { criticalPath } from "../collector/analysis/critical-path.ts";
 import type { WholePath } from "../collector/api/queries.ts";
 import type { RunnerUp, Span } from "../collector/path.ts";
 import { type Cell, counted, formatDuration, formatShare, formatTime, table } from "./format.ts";
@@ -8,12 +9,12 @@ const MAX_INDENT = 16;
 const UNSURE_BELOW = 0.99;
 
 /** Each span after its parent, and siblings by their start. */
-function* inTreeOrder(spans: readonly Span[]): Iterable<{ span: Span; depth: number }> {
+function* inTreeOrder(spans: readonly Span[]): Iterable<{ span: Span; index: number; depth: number }> {
   const children = spans.map((): number[] => []);
   for (let index = 1; index < spans.length; index++) children[spans[index].parent].push(index);
   const stack = [{ index: 0, depth: 0 }];
   for (let top = stack.pop(); top; top = stack.pop()) {
-    yield { span: spans[top.index], depth: top.depth };
+    yield { span: spans[top.index], ...top };
     const latestFirst = children[top.index].sort((a, b) => spans[b].start - spans[a].start || b - a);
     for (const index of latestFirst) stack.push({ index, depth: top.depth + 1 });
   }
@@ -56,19 +57,21 @@ export function waterfall({ id, pattern, spans }: WholePath): string[] {
   const to = spans.reduce((most, span) => Math.max(most, span.end), root.end);
   const severalHosts = spans.some((span) => span.host !== root.host);
   const ordered = [...inTreeOrder(spans)];
-  const rows = ordered.map(({ span, depth }): Cell[] => [
+  const criticality = criticalPath(spans);
+  const rows = ordered.map(({ span, index, depth }): Cell[] => [
     shorten(span.service, 32) + (severalHosts ? ` @${shorten(span.host, 24)}` : ""),
     `${" ".repeat(Math.min(depth, MAX_INDENT))}${span.kind === "call" ? "→ " : ""}${shorten(describe(span.operation.name, span.target), 60)}`,
     statusOf(span),
     formatDuration(span.start - root.start),
     formatDuration(span.end - span.start),
+    criticality[index].critical ? ["*", "bold"] : "",
     [bar(span, from, to), span.error ? "red" : "cyan"],
     [
       span.rule ? `${span.rule} ${formatShare(span.confidence)}` : "",
       span.confidence < UNSURE_BELOW ? "yellow" : "dim",
     ],
   ]);
-  const [header, ...body] = table(["SERVICE", "OPERATION", "STATUS", ">START", ">TIME", "", "LINK"], rows);
+  const [header, ...body] = table(["SERVICE", "OPERATION", "STATUS", ">START", ">TIME", "", "", "LINK"], rows);
   const facts = [formatTime(root.start), formatDuration(root.end - root.start), counted(spans.length, "span")];
   return [
     paint(printable(`Path ${id}  ${facts.join("  ")}  pattern ${pattern}`), "bold"),

@@ -1,32 +1,17 @@
 import type { Command } from "commander";
-import { DEFAULT_PAGE, type PathSummary, pagesOf } from "../../collector/api/queries.ts";
+import { DEFAULT_PAGE, pagesOf } from "../../collector/api/queries.ts";
 import { ORDERS, type Order } from "../../collector/store/path-store.ts";
-import { type Cell, formatDuration, formatTime, lines, table } from "../format.ts";
+import { lines } from "../format.ts";
 import { type FilterOptions, filterOf, filterOptions, withOptions } from "../options.ts";
+import { pathTable } from "../path-table.ts";
 import { flag, oneOf } from "../settings.ts";
 import { questionOptions, withSource } from "../source.ts";
-import { jsonLine, print, say, shorten } from "../terminal.ts";
-
-const HEADINGS = ["ID", "START", ">TIME", ">SPANS", "PATTERN", "SERVICE", "OPERATION", "STATUS"];
+import { jsonLine, print, say } from "../terminal.ts";
 
 interface Options extends FilterOptions {
   order: Order;
   slowest?: boolean;
   json?: boolean;
-}
-
-function rowOf(path: PathSummary): Cell[] {
-  const status = [path.status, path.error && "error", path.incomplete && "incomplete"].filter(Boolean).join(" ");
-  return [
-    [path.id, "cyan"],
-    formatTime(path.start),
-    formatDuration(path.duration),
-    String(path.spans),
-    path.pattern,
-    shorten(path.service, 32),
-    shorten(path.operation, 60),
-    [status, path.error ? "red" : path.incomplete ? "yellow" : undefined],
-  ];
 }
 
 export function define(program: Command): void {
@@ -43,7 +28,7 @@ export function define(program: Command): void {
       for await (const paths of pagesOf(ask, "ListPaths", { ...filterOf(options), order })) {
         if (paths.length === 0) break;
         if (options.json) await print((listed === 0 ? "[" : ",") + paths.map(jsonLine).join(","));
-        else await print(lines(table(HEADINGS, paths.map(rowOf)).slice(listed === 0 ? 0 : 1)));
+        else await print(lines(pathTable(paths).slice(listed === 0 ? 0 : 1)));
         listed += paths.length;
       }
       if (options.json) await print(listed === 0 ? "[]\n" : "]\n");

@@ -4,41 +4,23 @@ import { explainStorageError } from "../store/database.ts";
 import { ORDERS, type Place, type StoredPath } from "../store/path-store.ts";
 import { SqliteReader } from "../store/sqlite-reader.ts";
 import { checkedFilter } from "./filter.ts";
+import { findValue } from "./find-value.ts";
+import { askCompare, askMap, askPatterns, askWhy } from "./model-questions.ts";
 import {
   type AnswerOf,
+  DEFAULT_LIMITS,
   DEFAULT_PAGE,
   type Page,
-  type PathSummary,
   type PathsRequest,
   type Question,
   type RequestOf,
   type WholePath,
 } from "./queries.ts";
+import { summaryOf } from "./summary.ts";
 
 /** A page of whole paths ends once it has this many spans. */
 const SPANS_PER_PAGE = 5000;
 const MAX_MATCHES = 10;
-
-function summaryOf({ id, pattern, spans, place }: StoredPath): PathSummary {
-  // In a capture, the outside caller is only an address: what it called says more.
-  const entry = spans[0].kind === "call" && spans[0].pid === 0 && spans[1]?.rule === "tcp" ? spans[1] : spans[0];
-  const { host, service, operation, target, status } = entry;
-  return {
-    id,
-    pattern,
-    start: place.start,
-    duration: place.duration,
-    host,
-    service,
-    operation: operation.name,
-    target,
-    status,
-    spans: spans.length,
-    error: spans.some((span) => span.error),
-    incomplete: spans.some((span) => span.incomplete),
-    confidence: spans.reduce((least, span) => (span.parent < 0 ? least : Math.min(least, span.confidence)), 1),
-  };
-}
 
 function wholeOf({ id, pattern, spans }: StoredPath): WholePath {
   return { id, pattern, spans };
@@ -59,6 +41,12 @@ export class Answerer {
     ReadPaths: (request) => this.page(request, wholeOf, SPANS_PER_PAGE),
     FindPaths: ({ id }) => this.find(id),
     GetStatus: () => this.reader.state<Status>("status") ?? emptyStatus(),
+    GetMap: (request) => askMap(this.reader, request),
+    GetPatterns: (request) => askPatterns(this.reader, request),
+    Explain: (request) => askWhy(this.reader, request),
+    Compare: (request) => askCompare(this.reader, request),
+    FindValue: ({ value = "", limit = DEFAULT_LIMITS.find, ...request }) =>
+      findValue(this.reader.models, value, checkedFilter({ ...request, limit }), limit),
   };
 
   constructor(file: string) {
@@ -67,15 +55,24 @@ export class Answerer {
   }
 
   answer<Name extends Question>(name: Name, request: RequestOf<Name>): AnswerOf<Name> {
-    try {
-      return this.reader.transaction(() => this.answers[name](request));
-    } catch (error) {
-      throw explainStorageError(error, this.file);
-    }
+    return this.reading(() => this.answers[name](request));
+  }
+
+  /** Only the command line can ask this: a request never names a file. */
+  compareWith(baseline: Answerer, request: RequestOf<"Compare">): AnswerOf<"Compare"> {
+    return baseline.reading(() => this.reading(() => askCompare(this.reader, request, baseline.reader)));
   }
 
   close(): void {
     this.reader.close();
+  }
+
+  private reading<Result>(work: () => Result): Result {
+    try {
+      return this.reader.transaction(work);
+    } catch (error) {
+      throw explainStorageError(error, this.file);
+    }
   }
 
   private find(id: string): Page<WholePath> {

@@ -1,10 +1,15 @@
 /** The questions that the CLI, gRPC and HTTP ask. query.proto says what each field means. */
+import type { Differences } from "../analysis/compare.ts";
+import type { ServiceMap } from "../analysis/map.ts";
+import type { Patterns } from "../analysis/patterns.ts";
+import type { Why } from "../analysis/why.ts";
 import type { Path } from "../path.ts";
 import type { Status } from "../status.ts";
-import type { Filter, Order } from "../store/path-store.ts";
+import type { Filter, Order, Stretch } from "../store/path-store.ts";
 
 export const DEFAULT_PAGE = 20;
 export const MAX_PAGE = 1000;
+export const DEFAULT_LIMITS = { map: 200, patterns: 10, why: 3, compare: 50, find: 100 } as const;
 
 export interface FilterRequest extends Filter {
   limit?: number;
@@ -41,12 +46,44 @@ export interface Page<Item> {
   next: string;
 }
 
+export interface CompareRequest extends FilterRequest {
+  baselineSince?: number;
+  baselineUntil?: number;
+}
+
+export interface Period extends Stretch {
+  paths: number;
+  leftOut: number;
+}
+
+export interface Comparison extends Differences {
+  before: Period;
+  after: Period;
+}
+
+export interface Sighting extends Stretch {
+  service: string;
+  expired: boolean;
+}
+
+export interface Found {
+  paths: PathSummary[];
+  sightings: Sighting[];
+  falsePositiveBound: number;
+  until?: number;
+}
+
 /** A new question is a line here, in `Answerer`, in query.proto and in routes.ts, under the same name. */
 interface Questions {
   ListPaths: [PathsRequest, Page<PathSummary>];
   ReadPaths: [PathsRequest, Page<WholePath>];
   FindPaths: [{ id: string }, Page<WholePath>];
   GetStatus: [Record<string, never>, Status];
+  GetMap: [FilterRequest, ServiceMap];
+  GetPatterns: [FilterRequest, Patterns];
+  Explain: [FilterRequest, Why];
+  Compare: [CompareRequest, Comparison];
+  FindValue: [FilterRequest & { value?: string }, Found];
 }
 
 export type Question = keyof Questions;

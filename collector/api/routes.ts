@@ -20,6 +20,11 @@ const FILTER: Parameters = {
 
 const ROUTES: Record<string, [Question, Parameters]> = {
   paths: ["ListPaths", { ...FILTER, order: String, after: String }],
+  map: ["GetMap", FILTER],
+  patterns: ["GetPatterns", FILTER],
+  why: ["Explain", FILTER],
+  compare: ["Compare", { ...FILTER, "baseline-since": parseTime, "baseline-until": parseTime }],
+  find: ["FindValue", { ...FILTER, value: String }],
 };
 
 function requestOf(query: object, parameters: Parameters): object {

@@ -31,7 +31,7 @@ export class ModelReader implements ModelStore {
     private readonly select: SelectPaths,
   ) {}
 
-  model(filter: Filter): Model {
+  model(filter: Filter, effort = 1): Model {
     const model = new Model();
     const asked = stretchOf(filter);
     const blocks = this.all<Stretch & { state: number; bytes: number }>(
@@ -52,12 +52,12 @@ export class ModelReader implements ModelStore {
       if (index > 0 && !stored(blocks[index - 1])) rest[rest.length - 1].last = clipped(block, asked).last;
       else rest.push(clipped(block, asked));
     }
-    this.addStored(model, blocks.filter(stored), filter);
+    this.addStored(model, blocks.filter(stored), filter, effort * MAX_MODEL_BYTES);
 
     const { heads, scale } = this.surveyOf(filter, rest);
     const fresh = new Model();
     let read = 0;
-    for (const [path, head] of sample(heads, this.read, MAX_SPANS_READ)) {
+    for (const [path, head] of sample(heads, this.read, effort * MAX_SPANS_READ)) {
       fresh.add(head.pattern, path.spans);
       read++;
     }
@@ -83,12 +83,13 @@ export class ModelReader implements ModelStore {
   }
 
   *histories(filter: Filter): Iterable<History> {
-    const rows = this.database.prepare<[Stretch], Omit<History, "words"> & { bits: Buffer }>(
-      `SELECT service, first, last, false_positives AS falsePositives, bits FROM histories
-       WHERE first <= :last AND last >= :first`,
+    const rows = this.database.prepare<[Stretch], Omit<History, "words" | "expired"> & { bits: Buffer; kept: number }>(
+      `SELECT service, first, last, false_positives AS falsePositives, bits,
+         EXISTS (SELECT 1 FROM blocks WHERE blocks.first = block AND state <> ${BlockState.Cut}) AS kept
+       FROM histories WHERE first <= :last AND last >= :first`,
     );
-    for (const { bits, ...history } of rows.iterate(stretchOf(filter)))
-      yield { ...history, words: new BloomFilter(bits) };
+    for (const { bits, kept, ...history } of rows.iterate(stretchOf(filter)))
+      yield { ...history, expired: !kept, words: new BloomFilter(bits) };
   }
 
   unindexed(filter: Filter): Stretch[] {
@@ -124,14 +125,14 @@ export class ModelReader implements ModelStore {
     return new Map(rows.filter(([id]) => wanted?.has(id) ?? true));
   }
 
-  private addStored(model: Model, blocks: { first: number; bytes: number }[], filter: Filter): void {
+  private addStored(model: Model, blocks: { first: number; bytes: number }[], filter: Filter, maxBytes: number): void {
     const wanted = new Set(this.patternHashes(filter).values());
     const chosen: number[] = [];
     let bytes = 0;
     for (const block of wanted.size > 0 ? spread(blocks) : []) {
       chosen.push(block.first);
       bytes += block.bytes;
-      if (bytes >= MAX_MODEL_BYTES) break;
+      if (bytes >= maxBytes) break;
     }
     const parts = this.database.prepare<[number], { sign: number; model: string }>(
       "SELECT sign, model FROM block_models WHERE block = ?",

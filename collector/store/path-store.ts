@@ -56,11 +56,14 @@ export interface History extends Stretch {
   service: string;
   words: BloomFilter;
   falsePositives: number;
+  /** Retention has deleted some or all of its paths. */
+  expired: boolean;
 }
 
 /** What questions about many paths need of a store. Each call does a bounded amount of work. */
 export interface ModelStore {
-  model(filter: Filter): Model;
+  /** `effort` is the share of that amount which it may use. */
+  model(filter: Filter, effort?: number): Model;
   survey(filter: Filter): Survey;
   readonly read: (head: Head) => StoredPath;
   /** Of all stored paths within the filter's times, if there are any. */

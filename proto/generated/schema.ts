@@ -349,6 +349,26 @@ export const schema: object = {
                 "GetStatus": {
                   "requestType": "StatusRequest",
                   "responseType": "Status"
+                },
+                "GetMap": {
+                  "requestType": "FilterRequest",
+                  "responseType": "ServiceMap"
+                },
+                "GetPatterns": {
+                  "requestType": "FilterRequest",
+                  "responseType": "Patterns"
+                },
+                "Explain": {
+                  "requestType": "FilterRequest",
+                  "responseType": "Why"
+                },
+                "Compare": {
+                  "requestType": "CompareRequest",
+                  "responseType": "Comparison"
+                },
+                "FindValue": {
+                  "requestType": "ValueRequest",
+                  "responseType": "Found"
                 }
               }
             },
@@ -553,6 +573,39 @@ export const schema: object = {
                 "id": {
                   "type": "string",
                   "id": 1
+                }
+              }
+            },
+            "Found": {
+              "oneofs": {
+                "_until": {
+                  "oneof": [
+                    "until"
+                  ]
+                }
+              },
+              "fields": {
+                "paths": {
+                  "rule": "repeated",
+                  "type": "PathSummary",
+                  "id": 1
+                },
+                "sightings": {
+                  "rule": "repeated",
+                  "type": "Sighting",
+                  "id": 2
+                },
+                "falsePositiveBound": {
+                  "type": "double",
+                  "id": 3,
+                  "protoName": "false_positive_bound"
+                },
+                "until": {
+                  "type": "int64",
+                  "id": 4,
+                  "options": {
+                    "proto3_optional": true
+                  }
                 }
               }
             },
@@ -894,6 +947,1021 @@ export const schema: object = {
                   "type": "uint64",
                   "id": 7,
                   "protoName": "duplicate_batches"
+                }
+              }
+            },
+            "FilterRequest": {
+              "oneofs": {
+                "_since": {
+                  "oneof": [
+                    "since"
+                  ]
+                },
+                "_until": {
+                  "oneof": [
+                    "until"
+                  ]
+                },
+                "_service": {
+                  "oneof": [
+                    "service"
+                  ]
+                },
+                "_operation": {
+                  "oneof": [
+                    "operation"
+                  ]
+                },
+                "_minDuration": {
+                  "oneof": [
+                    "minDuration"
+                  ]
+                },
+                "_errors": {
+                  "oneof": [
+                    "errors"
+                  ]
+                },
+                "_pattern": {
+                  "oneof": [
+                    "pattern"
+                  ]
+                },
+                "_limit": {
+                  "oneof": [
+                    "limit"
+                  ]
+                }
+              },
+              "fields": {
+                "since": {
+                  "type": "int64",
+                  "id": 1,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "until": {
+                  "type": "int64",
+                  "id": 2,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "service": {
+                  "type": "string",
+                  "id": 3,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "operation": {
+                  "type": "string",
+                  "id": 4,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "minDuration": {
+                  "type": "uint64",
+                  "id": 5,
+                  "protoName": "min_duration",
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "errors": {
+                  "type": "bool",
+                  "id": 6,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "pattern": {
+                  "type": "string",
+                  "id": 7,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "limit": {
+                  "type": "uint32",
+                  "id": 9,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                }
+              }
+            },
+            "Latency": {
+              "fields": {
+                "mean": {
+                  "type": "uint64",
+                  "id": 1
+                },
+                "p50": {
+                  "type": "uint64",
+                  "id": 2
+                },
+                "p90": {
+                  "type": "uint64",
+                  "id": 3
+                },
+                "p99": {
+                  "type": "uint64",
+                  "id": 4
+                }
+              }
+            },
+            "ServiceMap": {
+              "fields": {
+                "services": {
+                  "rule": "repeated",
+                  "type": "MapService",
+                  "id": 1
+                },
+                "calls": {
+                  "rule": "repeated",
+                  "type": "MapCall",
+                  "id": 2
+                },
+                "duration": {
+                  "type": "uint64",
+                  "id": 3
+                },
+                "omitted": {
+                  "type": "uint32",
+                  "id": 4
+                },
+                "sampled": {
+                  "type": "bool",
+                  "id": 5
+                }
+              }
+            },
+            "MapService": {
+              "fields": {
+                "service": {
+                  "type": "string",
+                  "id": 1
+                },
+                "traced": {
+                  "type": "bool",
+                  "id": 2
+                },
+                "count": {
+                  "type": "uint64",
+                  "id": 3
+                },
+                "rate": {
+                  "type": "double",
+                  "id": 4
+                },
+                "errors": {
+                  "type": "uint64",
+                  "id": 5
+                },
+                "latency": {
+                  "type": "Latency",
+                  "id": 6
+                }
+              }
+            },
+            "MapCall": {
+              "oneofs": {
+                "_network": {
+                  "oneof": [
+                    "network"
+                  ]
+                }
+              },
+              "fields": {
+                "caller": {
+                  "type": "string",
+                  "id": 1
+                },
+                "callee": {
+                  "type": "string",
+                  "id": 2
+                },
+                "protocol": {
+                  "type": "string",
+                  "id": 3
+                },
+                "count": {
+                  "type": "uint64",
+                  "id": 4
+                },
+                "rate": {
+                  "type": "double",
+                  "id": 5
+                },
+                "errors": {
+                  "type": "uint64",
+                  "id": 6
+                },
+                "latency": {
+                  "type": "Latency",
+                  "id": 7
+                },
+                "network": {
+                  "type": "Latency",
+                  "id": 8,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                }
+              }
+            },
+            "Patterns": {
+              "fields": {
+                "endpoints": {
+                  "rule": "repeated",
+                  "type": "EndpointPatterns",
+                  "id": 1
+                },
+                "omitted": {
+                  "type": "uint32",
+                  "id": 2
+                },
+                "sampled": {
+                  "type": "bool",
+                  "id": 3
+                }
+              }
+            },
+            "EndpointPatterns": {
+              "fields": {
+                "service": {
+                  "type": "string",
+                  "id": 1
+                },
+                "operation": {
+                  "type": "string",
+                  "id": 2
+                },
+                "paths": {
+                  "type": "uint64",
+                  "id": 3
+                },
+                "leftOut": {
+                  "type": "uint64",
+                  "id": 4,
+                  "protoName": "left_out"
+                },
+                "latency": {
+                  "type": "Latency",
+                  "id": 5
+                },
+                "bytes": {
+                  "type": "uint64",
+                  "id": 6
+                },
+                "costs": {
+                  "rule": "repeated",
+                  "type": "Cost",
+                  "id": 7
+                },
+                "patterns": {
+                  "rule": "repeated",
+                  "type": "Pattern",
+                  "id": 8
+                },
+                "omitted": {
+                  "type": "uint32",
+                  "id": 9
+                },
+                "waste": {
+                  "rule": "repeated",
+                  "type": "Waste",
+                  "id": 10
+                }
+              }
+            },
+            "Cost": {
+              "oneofs": {
+                "_cpu": {
+                  "oneof": [
+                    "cpu"
+                  ]
+                }
+              },
+              "fields": {
+                "service": {
+                  "type": "string",
+                  "id": 1
+                },
+                "self": {
+                  "type": "uint64",
+                  "id": 2
+                },
+                "cpu": {
+                  "type": "uint64",
+                  "id": 3,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                }
+              }
+            },
+            "Pattern": {
+              "fields": {
+                "pattern": {
+                  "type": "string",
+                  "id": 1
+                },
+                "alike": {
+                  "rule": "repeated",
+                  "type": "string",
+                  "id": 2
+                },
+                "paths": {
+                  "type": "uint64",
+                  "id": 3
+                },
+                "errors": {
+                  "type": "uint64",
+                  "id": 4
+                },
+                "latency": {
+                  "type": "Latency",
+                  "id": 5
+                },
+                "tiers": {
+                  "rule": "repeated",
+                  "type": "TierShare",
+                  "id": 6
+                },
+                "steps": {
+                  "rule": "repeated",
+                  "type": "PatternStep",
+                  "id": 7
+                },
+                "examples": {
+                  "rule": "repeated",
+                  "type": "string",
+                  "id": 8
+                }
+              }
+            },
+            "TierShare": {
+              "fields": {
+                "place": {
+                  "type": "string",
+                  "id": 1
+                },
+                "service": {
+                  "type": "string",
+                  "id": 2
+                },
+                "share": {
+                  "type": "double",
+                  "id": 3
+                }
+              }
+            },
+            "PatternStep": {
+              "fields": {
+                "depth": {
+                  "type": "uint32",
+                  "id": 1
+                },
+                "kind": {
+                  "type": "string",
+                  "id": 2
+                },
+                "service": {
+                  "type": "string",
+                  "id": 3
+                },
+                "operation": {
+                  "type": "string",
+                  "id": 4
+                },
+                "setup": {
+                  "type": "bool",
+                  "id": 5
+                },
+                "times": {
+                  "type": "double",
+                  "id": 6
+                },
+                "parallel": {
+                  "type": "bool",
+                  "id": 7
+                },
+                "errors": {
+                  "type": "uint64",
+                  "id": 8
+                },
+                "latency": {
+                  "type": "Latency",
+                  "id": 9
+                },
+                "self": {
+                  "type": "uint64",
+                  "id": 10
+                }
+              }
+            },
+            "Waste": {
+              "fields": {
+                "kind": {
+                  "type": "string",
+                  "id": 1
+                },
+                "service": {
+                  "type": "string",
+                  "id": 2
+                },
+                "operation": {
+                  "type": "string",
+                  "id": 3
+                },
+                "times": {
+                  "type": "double",
+                  "id": 4
+                },
+                "time": {
+                  "type": "uint64",
+                  "id": 5
+                },
+                "examples": {
+                  "rule": "repeated",
+                  "type": "string",
+                  "id": 6
+                }
+              }
+            },
+            "Why": {
+              "fields": {
+                "causes": {
+                  "rule": "repeated",
+                  "type": "Cause",
+                  "id": 1
+                },
+                "endpoints": {
+                  "rule": "repeated",
+                  "type": "Explanation",
+                  "id": 2
+                },
+                "leftOut": {
+                  "type": "uint64",
+                  "id": 3,
+                  "protoName": "left_out"
+                },
+                "sampled": {
+                  "type": "bool",
+                  "id": 4
+                }
+              }
+            },
+            "Cause": {
+              "fields": {
+                "place": {
+                  "type": "string",
+                  "id": 1
+                },
+                "service": {
+                  "type": "string",
+                  "id": 2
+                },
+                "operation": {
+                  "type": "string",
+                  "id": 3
+                },
+                "extra": {
+                  "type": "uint64",
+                  "id": 4
+                },
+                "share": {
+                  "type": "double",
+                  "id": 5
+                },
+                "example": {
+                  "type": "string",
+                  "id": 6
+                }
+              }
+            },
+            "Explanation": {
+              "fields": {
+                "service": {
+                  "type": "string",
+                  "id": 1
+                },
+                "operation": {
+                  "type": "string",
+                  "id": 2
+                },
+                "paths": {
+                  "type": "uint64",
+                  "id": 3
+                },
+                "chosen": {
+                  "type": "uint64",
+                  "id": 4
+                },
+                "threshold": {
+                  "type": "int64",
+                  "id": 5
+                },
+                "chosenMean": {
+                  "type": "int64",
+                  "id": 6,
+                  "protoName": "chosen_mean"
+                },
+                "restMean": {
+                  "type": "int64",
+                  "id": 7,
+                  "protoName": "rest_mean"
+                },
+                "causes": {
+                  "rule": "repeated",
+                  "type": "Cause",
+                  "id": 8
+                },
+                "traits": {
+                  "rule": "repeated",
+                  "type": "Trait",
+                  "id": 9
+                },
+                "steps": {
+                  "rule": "repeated",
+                  "type": "CriticalStep",
+                  "id": 10
+                },
+                "order": {
+                  "rule": "repeated",
+                  "type": "LearnedOrder",
+                  "id": 11
+                }
+              }
+            },
+            "Trait": {
+              "fields": {
+                "kind": {
+                  "type": "string",
+                  "id": 1
+                },
+                "service": {
+                  "type": "string",
+                  "id": 2
+                },
+                "value": {
+                  "type": "string",
+                  "id": 3
+                },
+                "chosen": {
+                  "type": "double",
+                  "id": 4
+                },
+                "rest": {
+                  "type": "double",
+                  "id": 5
+                }
+              }
+            },
+            "CriticalStep": {
+              "oneofs": {
+                "_slack": {
+                  "oneof": [
+                    "slack"
+                  ]
+                }
+              },
+              "fields": {
+                "depth": {
+                  "type": "uint32",
+                  "id": 1
+                },
+                "kind": {
+                  "type": "string",
+                  "id": 2
+                },
+                "service": {
+                  "type": "string",
+                  "id": 3
+                },
+                "operation": {
+                  "type": "string",
+                  "id": 4
+                },
+                "chosen": {
+                  "type": "int64",
+                  "id": 5
+                },
+                "rest": {
+                  "type": "int64",
+                  "id": 6
+                },
+                "critical": {
+                  "type": "double",
+                  "id": 7
+                },
+                "slack": {
+                  "type": "int64",
+                  "id": 8,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                }
+              }
+            },
+            "LearnedOrder": {
+              "fields": {
+                "service": {
+                  "type": "string",
+                  "id": 1
+                },
+                "first": {
+                  "type": "string",
+                  "id": 2
+                },
+                "next": {
+                  "type": "string",
+                  "id": 3
+                },
+                "held": {
+                  "type": "uint64",
+                  "id": 4
+                },
+                "of": {
+                  "type": "uint64",
+                  "id": 5
+                }
+              }
+            },
+            "CompareRequest": {
+              "oneofs": {
+                "_since": {
+                  "oneof": [
+                    "since"
+                  ]
+                },
+                "_until": {
+                  "oneof": [
+                    "until"
+                  ]
+                },
+                "_service": {
+                  "oneof": [
+                    "service"
+                  ]
+                },
+                "_operation": {
+                  "oneof": [
+                    "operation"
+                  ]
+                },
+                "_minDuration": {
+                  "oneof": [
+                    "minDuration"
+                  ]
+                },
+                "_errors": {
+                  "oneof": [
+                    "errors"
+                  ]
+                },
+                "_pattern": {
+                  "oneof": [
+                    "pattern"
+                  ]
+                },
+                "_limit": {
+                  "oneof": [
+                    "limit"
+                  ]
+                },
+                "_baselineSince": {
+                  "oneof": [
+                    "baselineSince"
+                  ]
+                },
+                "_baselineUntil": {
+                  "oneof": [
+                    "baselineUntil"
+                  ]
+                }
+              },
+              "fields": {
+                "since": {
+                  "type": "int64",
+                  "id": 1,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "until": {
+                  "type": "int64",
+                  "id": 2,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "service": {
+                  "type": "string",
+                  "id": 3,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "operation": {
+                  "type": "string",
+                  "id": 4,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "minDuration": {
+                  "type": "uint64",
+                  "id": 5,
+                  "protoName": "min_duration",
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "errors": {
+                  "type": "bool",
+                  "id": 6,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "pattern": {
+                  "type": "string",
+                  "id": 7,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "limit": {
+                  "type": "uint32",
+                  "id": 9,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "baselineSince": {
+                  "type": "int64",
+                  "id": 11,
+                  "protoName": "baseline_since",
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "baselineUntil": {
+                  "type": "int64",
+                  "id": 12,
+                  "protoName": "baseline_until",
+                  "options": {
+                    "proto3_optional": true
+                  }
+                }
+              }
+            },
+            "Comparison": {
+              "fields": {
+                "before": {
+                  "type": "Period",
+                  "id": 1
+                },
+                "after": {
+                  "type": "Period",
+                  "id": 2
+                },
+                "changes": {
+                  "rule": "repeated",
+                  "type": "Change",
+                  "id": 3
+                },
+                "omitted": {
+                  "type": "uint32",
+                  "id": 4
+                },
+                "sampled": {
+                  "type": "bool",
+                  "id": 5
+                }
+              }
+            },
+            "Period": {
+              "fields": {
+                "first": {
+                  "type": "int64",
+                  "id": 1
+                },
+                "last": {
+                  "type": "int64",
+                  "id": 2
+                },
+                "paths": {
+                  "type": "uint64",
+                  "id": 3
+                },
+                "leftOut": {
+                  "type": "uint64",
+                  "id": 4,
+                  "protoName": "left_out"
+                }
+              }
+            },
+            "Change": {
+              "oneofs": {
+                "_step": {
+                  "oneof": [
+                    "step"
+                  ]
+                }
+              },
+              "fields": {
+                "kind": {
+                  "type": "string",
+                  "id": 1
+                },
+                "service": {
+                  "type": "string",
+                  "id": 2
+                },
+                "operation": {
+                  "type": "string",
+                  "id": 3
+                },
+                "step": {
+                  "type": "ChangedStep",
+                  "id": 4,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "pattern": {
+                  "type": "string",
+                  "id": 5
+                },
+                "before": {
+                  "type": "double",
+                  "id": 6
+                },
+                "after": {
+                  "type": "double",
+                  "id": 7
+                },
+                "chance": {
+                  "type": "double",
+                  "id": 8
+                },
+                "examples": {
+                  "rule": "repeated",
+                  "type": "string",
+                  "id": 9
+                }
+              }
+            },
+            "ChangedStep": {
+              "fields": {
+                "place": {
+                  "type": "string",
+                  "id": 1
+                },
+                "service": {
+                  "type": "string",
+                  "id": 2
+                },
+                "caller": {
+                  "type": "string",
+                  "id": 3
+                },
+                "operation": {
+                  "type": "string",
+                  "id": 4
+                }
+              }
+            },
+            "ValueRequest": {
+              "oneofs": {
+                "_since": {
+                  "oneof": [
+                    "since"
+                  ]
+                },
+                "_until": {
+                  "oneof": [
+                    "until"
+                  ]
+                },
+                "_service": {
+                  "oneof": [
+                    "service"
+                  ]
+                },
+                "_operation": {
+                  "oneof": [
+                    "operation"
+                  ]
+                },
+                "_minDuration": {
+                  "oneof": [
+                    "minDuration"
+                  ]
+                },
+                "_errors": {
+                  "oneof": [
+                    "errors"
+                  ]
+                },
+                "_pattern": {
+                  "oneof": [
+                    "pattern"
+                  ]
+                },
+                "_limit": {
+                  "oneof": [
+                    "limit"
+                  ]
+                }
+              },
+              "fields": {
+                "since": {
+                  "type": "int64",
+                  "id": 1,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "until": {
+                  "type": "int64",
+                  "id": 2,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "service": {
+                  "type": "string",
+                  "id": 3,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "operation": {
+                  "type": "string",
+                  "id": 4,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "minDuration": {
+                  "type": "uint64",
+                  "id": 5,
+                  "protoName": "min_duration",
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "errors": {
+                  "type": "bool",
+                  "id": 6,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "pattern": {
+                  "type": "string",
+                  "id": 7,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "limit": {
+                  "type": "uint32",
+                  "id": 9,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "value": {
+                  "type": "string",
+                  "id": 11
+                }
+              }
+            },
+            "Sighting": {
+              "fields": {
+                "service": {
+                  "type": "string",
+                  "id": 1
+                },
+                "first": {
+                  "type": "int64",
+                  "id": 2
+                },
+                "last": {
+                  "type": "int64",
+                  "id": 3
+                },
+                "expired": {
+                  "type": "bool",
+                  "id": 4
                 }
               }
             }

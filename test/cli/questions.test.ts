@@ -75,13 +75,13 @@ test("show draws a waterfall, with the runners-up of an unsure link", async () =
   expect(await ask("show", slow.id.slice(0, 8).toUpperCase())).toMatchInlineSnapshot(`
     "Path eab431ddb69b5835943941799ef08d44  2023-11-14 22:13:20.000  24.0 ms  4 spans  pattern 5604e758239d
 
-    SERVICE  OPERATION         STATUS       START     TIME                            LINK
-    web      GET /orders/7     200           0 µs  24.0 ms  ████████████████████████
-    web       → SELECT orders             2.00 ms  1.00 ms    ░                       thread 100%
-    web       → GET /stock/9   503 error  12.0 ms  8.00 ms              ░░░░░░░░      timing 60%
+    SERVICE  OPERATION         STATUS       START     TIME                               LINK
+    web      GET /orders/7     200           0 µs  24.0 ms  *  ████████████████████████
+    web       → SELECT orders             2.00 ms  1.00 ms  *    ░                       thread 100%
+    web       → GET /stock/9   503 error  12.0 ms  8.00 ms  *              ░░░░░░░░      timing 60%
         or caused by GET /cart, begun at -200 µs (30%)
         or caused by nothing (10%)
-    stock      GET /stock/9    503 error  13.0 ms  6.00 ms               ██████       tcp 100%
+    stock      GET /stock/9    503 error  13.0 ms  6.00 ms  *               ██████       tcp 100%
     "
   `);
 });

@@ -1,0 +1,74 @@
+/** What the commands that ask about many paths share. */
+import type { ListedStep, Tier } from "../collector/analysis/answers.ts";
+import { type Cell, counted, lines } from "./format.ts";
+import { type Colour, jsonLine, paint, print, printable, say, shorten } from "./terminal.ts";
+
+const MAX_INDENT = 16;
+const MAX_NAME = 60;
+/** Enough for `show` to find the path at once. */
+const ID_DIGITS = 16;
+
+export const NO_PATHS = "no path matches; loosen the filter, or see `pathloom status`";
+
+/** Prints an answer as JSON or as text. If the text is empty, it says `otherwise`. */
+export async function printAnswer<Answer extends object>(
+  answer: Answer & { sampled?: boolean },
+  json: boolean | undefined,
+  text: (answer: Answer) => string[],
+  otherwise = NO_PATHS,
+): Promise<void> {
+  if (json) return print(jsonLine(answer));
+  const texts = text(answer);
+  if (texts.length === 0) return say(otherwise);
+  await print(lines(answer.sampled ? [...texts, "", line("Some figures are estimated from a sample.", "dim")] : texts));
+}
+
+/** A line that may hold text from the wire. */
+export function line(text: string, colour?: Colour): string {
+  return paint(printable(text), colour);
+}
+
+export function indented(texts: readonly string[], depth = 1): string[] {
+  return texts.map((text) => text && "  ".repeat(depth) + text);
+}
+
+export function named(...names: string[]): string {
+  return names.map((name) => shorten(name, MAX_NAME)).join(" ");
+}
+
+export function describeTier({ place, service }: Tier): string {
+  if (place === "network") return service ? `the network and queue to ${named(service)}` : "network";
+  return place === "untraced" ? `${named(service)} (not traced)` : named(service);
+}
+
+export function stepCells({ depth, kind, service, operation }: ListedStep): Cell[] {
+  return [
+    shorten(service, 32),
+    `${" ".repeat(Math.min(depth, MAX_INDENT))}${kind === "call" ? "→ " : ""}${named(operation)}`,
+  ];
+}
+
+export function shortId(id: string): string {
+  return id.slice(0, ID_DIGITS);
+}
+
+/** To end a line with. */
+export function seeAlso(ids: readonly string[]): string {
+  return ids.length > 0 ? `; see ${ids.map(shortId).join(", ")}` : "";
+}
+
+export function formatTimes(times: number): string {
+  return String(Number(times.toPrecision(times < 100 ? 2 : 3)));
+}
+
+export function formatPercent(share: number): string {
+  return `${formatTimes(share * 100)}%`;
+}
+
+export function leftOutLines(paths: number): string[] {
+  return paths > 0 ? [line(`Left out as incomplete or unsure: ${counted(paths, "path")}.`, "yellow")] : [];
+}
+
+export function omittedLines(count: number, noun: string): string[] {
+  return count > 0 ? [line(`${counted(count, `more ${noun}`)}; raise --limit, or filter.`, "dim")] : [];
+}
