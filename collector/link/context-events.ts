@@ -26,7 +26,7 @@ interface Opening {
 /** Tells the rules that follow contexts of one run's events, in order. */
 export class ContextEvents {
   private readonly openings = new BoundedMap<number, Opening>(MAX_UNUSED_CONNECTIONS);
-  private readonly checks = new BoundedMap<number, Pick<Opening, "time" | "context" | "work">>(MAX_UNUSED_CONNECTIONS);
+  private readonly checks = new BoundedMap<number, Pick<Opening, "context" | "work">>(MAX_UNUSED_CONNECTIONS);
 
   connect(context: Context, connection: Connection, time: number, mark: Mark): void {
     this.turnTo(context, context.backlog?.take(connection, undefined, time, mark.polls), mark);
@@ -38,8 +38,8 @@ export class ContextEvents {
   }
 
   /** A pool tests an idle connection as it hands it out, in the context that wants it. */
-  check(context: Context, connection: Connection, time: number): void {
-    this.checks.set(connection.id, { time, context, work: workOf(context) });
+  check(context: Context, connection: Connection): void {
+    this.checks.set(connection.id, { context, work: workOf(context) });
   }
 
   close(connection: number): void {
@@ -77,10 +77,12 @@ export class ContextEvents {
     if (check) {
       this.checks.delete(call.connection.id);
       if (check.context !== context || context.cause !== check.work) act.clues[Clue.Connect] = check.work;
+      act.relayed = check.context !== context;
     }
     if (opening) {
       call.begun = opening.time;
       act.clues[Clue.Connect] = opening.work;
+      act.relayed = opening.context !== context;
       if (opening.context === context) {
         // The write only waited for the connection: the act was the connect.
         act.mark = opening.mark;

@@ -31,6 +31,8 @@ export class Context {
   /** The input that its present work goes back to, through wake-ups and spawns. */
   cause: PendingSpan | undefined = undefined;
   ancestor: PendingSpan | undefined = undefined;
+  /** It has been handed another request than the one that it was started for. */
+  pooled = false;
   wakerRequest: PendingSpan | undefined = undefined;
   /** The call whose answer it has just read. */
   answer: PendingSpan | undefined = undefined;

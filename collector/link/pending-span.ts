@@ -46,6 +46,8 @@ export class Act {
   readonly clues: (PendingSpan | undefined)[] = new Array(CLUES.length).fill(undefined);
   circumstances = 0;
   mark: Mark | undefined = undefined;
+  /** Its connection was opened, or taken from a pool, by another context. */
+  relayed = false;
   /** How it passed to the context that answered its request, if that was another. */
   handed: "wake" | "spawn" | undefined = undefined;
 }

@@ -155,7 +155,7 @@ export class SpanReader {
         break;
       case RecordKind.Check:
         if (columns.connection[row] === 0) break;
-        this.events.check(this.contextOf(row, actor), connections[columns.connection[row] - 1], time);
+        this.events.check(this.contextOf(row, actor), connections[columns.connection[row] - 1]);
         break;
       case RecordKind.Close:
         if (columns.connection[row] > 0) this.events.close(connections[columns.connection[row] - 1].id);

@@ -7,6 +7,7 @@ const MAX_CASES = 2048;
 const MAX_CASES_PER_LABEL = 256;
 const PRIOR_WEIGHT = 2;
 const LABEL_PRIOR_WEIGHT = 10;
+const CLUE_PRIOR_WEIGHT = 20;
 const MAX_TRUST = 0.9999;
 
 /** The clues that speak of a timer's call as readily as of any other. */
@@ -28,6 +29,8 @@ export class Proposal {
   evidence = 0;
   /** The solver's belief that it is right. */
   belief = 0;
+  /** It is made for a call, and not for a reply. */
+  ofCall = false;
   /** A chain of clues from a reply to its request runs through it. */
   closed = false;
   /** Tells its case from others: the clues, and the act's circumstances. */
@@ -36,14 +39,6 @@ export class Proposal {
   earlyKey = 0;
 
   constructor(readonly span: PendingSpan) {}
-}
-
-function priorOf({ clues, closed }: Proposal): number {
-  let doubt = closed ? 0.05 : 1;
-  for (let clue = 0; clue < CLUES.length; clue++) {
-    if (clues & (1 << clue)) doubt *= 1 - CLUES[clue].prior;
-  }
-  return Math.min(1 - doubt, 0.99);
 }
 
 function tallyOf(cases: Map<number, Tally>, key: number, limit: number): Tally | undefined {
@@ -58,11 +53,13 @@ function tallyOf(cases: Map<number, Tally>, key: number, limit: number): Tally |
 /** How far each combination of clues can be trusted in one service. */
 export class Trust {
   private readonly cases = new Map<number, Tally>();
+  /** For calls, whatever the other clues said. A case that is new starts from these. */
+  private readonly byClue = CLUES.map(() => new Tally());
 
   constructor(private readonly ledger: Ledger) {}
 
   rate(proposal: Proposal, label: Label): void {
-    const prior = priorOf(proposal);
+    const prior = this.priorOf(proposal);
     let general = this.cases.get(proposal.key)?.share(1, prior, PRIOR_WEIGHT) ?? prior;
     const incidental = !proposal.closed && (proposal.clues & ~INCIDENTAL) === 0;
     const suspect = incidental && label.calls > 0 && label.onChains < label.calls * 0.02;
@@ -81,11 +78,27 @@ export class Trust {
     // Calls that are decided while the request they name is open are mostly those for which the clue was overruled.
     if (proposal.key === proposal.earlyKey) return;
     const belief = Math.min(proposal.belief, 1);
+    for (let clue = 0; proposal.ofCall && clue < CLUES.length; clue++) {
+      if (!(proposal.clues & (1 << clue))) continue;
+      this.byClue[clue].add(this.ledger, 0, 1 - belief);
+      this.byClue[clue].add(this.ledger, 1, belief);
+    }
     for (const key of proposal.earlyKey ? [proposal.key, proposal.earlyKey] : [proposal.key]) {
       for (const tally of [tallyOf(this.cases, key, MAX_CASES), tallyOf(label.trust, key, MAX_CASES_PER_LABEL)]) {
         tally?.add(this.ledger, 0, 1 - belief);
         tally?.add(this.ledger, 1, belief);
       }
     }
+  }
+
+  private priorOf({ clues, closed, ofCall }: Proposal): number {
+    let doubt = closed ? 0.05 : 1;
+    for (let clue = 0; clue < CLUES.length; clue++) {
+      if (!(clues & (1 << clue))) continue;
+      const { prior } = CLUES[clue];
+      doubt *=
+        1 - (ofCall ? Math.min(this.byClue[clue].share(1, prior, CLUE_PRIOR_WEIGHT), Math.max(prior, 0.9)) : prior);
+    }
+    return Math.min(1 - doubt, 0.99);
   }
 }

@@ -14,6 +14,7 @@ export function ruleOf(proposal: Proposal, act: PendingSpan): Rule {
   const { clues } = proposal;
   let { rule } = CLUES[31 - Math.clz32(clues & -clues)];
   if (act.act?.handed && !(clues & (1 << Clue.Serving)) && rule === "thread") rule = act.act.handed;
+  if (act.act?.relayed && rule === "turn") rule = "wake";
   const inGoroutine = ((act.act?.circumstances ?? 0) & Circumstance.Goroutine) !== 0;
   return inGoroutine && rule !== "header" && rule !== "token" && rule !== "queue" ? "goroutine" : rule;
 }

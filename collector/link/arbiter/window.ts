@@ -16,7 +16,7 @@ const RATE_NEIGHBOURS = 200;
 /** The clues that only a reply gives. */
 const HINDSIGHT = 1 << Clue.Answered;
 const NAMING_CLUES = maskOf(...NAMING);
-const MAX_FIELD = 32;
+const MAX_FIELD = 8;
 const NO_PROPOSALS: readonly Proposal[] = [];
 /** Stand-ins until the solver gives a member lists of its own. */
 const NO_CALLS: Member[] = [];
@@ -158,7 +158,10 @@ export class Window {
       while (begun < ends.length && this.requests[begun].span.start <= call.span.start) begun++;
       while (ended < begun && ends[ended] < call.span.start) ended++;
       for (const proposal of call.proposals) {
-        if (proposal.clues & NAMING_CLUES && !call.label.scheduled)
+        if (
+          (proposal.clues & NAMING_CLUES || (call.span.act?.relayed && proposal.clues & (1 << Clue.Connect))) &&
+          !call.label.scheduled
+        )
           proposal.field = Math.min(Math.max(begun - ended - 1, 1), MAX_FIELD);
         const leader = this.memberOf(proposal.span);
         if (leader) follow(leader, call);
@@ -243,6 +246,7 @@ export class Window {
     }
     for (const proposal of proposals) {
       proposal.closed = (proposal.clues & member.closedClues) !== 0;
+      proposal.ofCall = span.isCall;
       const named = proposal.span;
       const ofTurn = proposal.clues & ((1 << Clue.Turn) | (1 << Clue.Connect) | (1 << Clue.Sibling));
       let key = ofTurn ? circumstances & ~Circumstance.Goroutine : 0;

@@ -5,7 +5,7 @@ import { servedBy } from "./thread.ts";
 
 /** The request that a context read, or was started for. */
 function ownRequest(context: Context): PendingSpan | undefined {
-  const ancestor = context.ancestor;
+  const ancestor = context.pooled ? undefined : context.ancestor;
   return servedBy(context) ?? (ancestor && !ancestor.isCall && ancestor.open ? ancestor : undefined);
 }
 
@@ -22,7 +22,9 @@ export function spawned(parent: Context, child: Context): void {
 
 /** A wake-up hands work on, or hands an answer back. */
 export function woke(waker: Context, sleeper: Context): void {
-  sleeper.cause = waker.cause;
+  const { cause } = waker;
+  if (cause && !cause.isCall && cause !== sleeper.ancestor && !sleeper.isGoroutine) sleeper.pooled = true;
+  sleeper.cause = cause;
   sleeper.wakerRequest = ownRequest(waker) ?? waker.wakerRequest;
 
   const call = waker.answer;
