@@ -37,7 +37,7 @@ export function named(...names: string[]): string {
 }
 
 export function describeTier({ place, service }: Tier): string {
-  if (place === "network") return service ? `the network and queue to ${named(service)}` : "network";
+  if (place === "network") return service ? `the network and queue to ${named(service)}` : "network and queues";
   return place === "untraced" ? `${named(service)} (not traced)` : named(service);
 }
 

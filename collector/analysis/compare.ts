@@ -14,6 +14,8 @@ const LATENCIES = [
   { kind: "median", quantile: 0.5, factor: 1.5, amount: 500 },
   { kind: "tail", quantile: 0.95, factor: 3, amount: 10_000 },
 ] as const;
+/** A busy host delays many requests, but not the quickest. So those must move with the median, unless that leaps. */
+const QUICKEST = { quantile: 0.1, factor: 1.5, leap: 3 };
 /** A step's time must also change by this share of its endpoint's. */
 const LEAST_SHARE = 0.2;
 
@@ -50,6 +52,14 @@ type Pair<Value> = [before: Value, after: Value];
 
 function differ(before: number, after: number, { factor, amount }: { factor: number; amount: number }): boolean {
   return Math.abs(after - before) >= amount && Math.max(before, after) >= factor * Math.min(before, after);
+}
+
+function movesAsAWhole([faster, slower]: Pair<Histogram>): boolean {
+  const { quantile, factor, leap } = QUICKEST;
+  return (
+    slower.quantile(quantile) >= factor * faster.quantile(quantile) ||
+    slower.quantile(0.5) >= leap * faster.quantile(0.5)
+  );
 }
 
 function above(histogram: Histogram, value: number): Share {
@@ -186,6 +196,7 @@ class Comparison {
     for (const { kind, quantile, factor, amount } of LATENCIES) {
       const [before, after] = [old, now].map((histogram) => Math.round(histogram.quantile(quantile)));
       if (!differ(before, after, { factor, amount: Math.max(amount, least(quantile)) })) continue;
+      if (kind === "median" && !movesAsAWhole(before < after ? [old, now] : [now, old])) continue;
       const between = (before + after) / 2;
       const chance =
         kind === "median"

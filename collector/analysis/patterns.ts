@@ -95,6 +95,7 @@ function tiersOf({ nodes }: StepTree): TierShare[] {
     total += node.self.sum;
   }
   return largest(tiers.values(), ({ time }) => time)
+    .filter(({ time }) => time > 0)
     .slice(0, MAX_TIERS)
     .map(({ time, ...tier }) => ({ ...tier, share: ratio(time, total) }));
 }

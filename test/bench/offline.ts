@@ -12,8 +12,8 @@ export function saveFeed(file: string, deliveries: readonly Delivery[]): void {
   journal.close();
 }
 
-export async function linkFeed(feed: string, database: string, profile?: string) {
-  const command = profiled(profile, [process.execPath, INTAKE, feed, database]);
+export async function linkFeed(feed: string, database: string, profile?: string, ...variant: ["without-model"] | []) {
+  const command = profiled(profile, [process.execPath, INTAKE, feed, database, ...variant]);
   const { stdout, peakBytes } = await measured(pinned("measured", command));
   return { cpu: Number(stdout), peakBytes };
 }

@@ -4,9 +4,10 @@ import { collector } from "./collector.ts";
 import { growth } from "./growth.ts";
 import { probes } from "./probes.ts";
 import { queries } from "./queries.ts";
+import { model, questions } from "./questions.ts";
 import { replay } from "./replay.ts";
 
-const ALL = [probes, agent, collector, replay, queries, growth];
+const ALL = [probes, agent, collector, replay, queries, questions, model, growth];
 
 const speed = new Command("speed")
   .description(`run ${ALL.map((benchmark) => benchmark.name()).join(", ")}; exits 1 if a target is missed`)
