@@ -97,7 +97,7 @@ export class TlsSession {
     if (!continues && index < 0 && !certain) return false;
     if (!this.clear && !this.mayStartWith(this.remote)) return false;
 
-    const stream = this.startClear(moment)[this.remote];
+    const stream = this.startClear(this.inbox[index], moment)[this.remote];
     if (!continues) {
       const passed = this.inbox.splice(0, index + 1);
       this.reading = passed.pop();
@@ -143,15 +143,17 @@ export class TlsSession {
     return this.handshake.seen && (this.local === Side.Server ? !this.missedStart : !this.clientSpoke);
   }
 
-  private startClear(moment: Moment): ClearStream[] {
+  /** `first` is the first record whose plaintext is known. */
+  private startClear(first: TlsRecord | undefined, moment: Moment): ClearStream[] {
     if (this.clear) return this.clear;
     const clear = [Side.Client, Side.Server].map((side) => new ClearStream(this.conversation, side));
-    const missed = this.missedStart || (this.local === Side.Client && this.clientSpoke);
-    // The exchange before this one may still be waiting, whole, among the withheld.
-    if (missed) {
-      while (this.local === Side.Server && this.withheld.at(-1)?.side === Side.Client) this.withheld.pop();
-      this.release();
-    }
+    const index = this.withheld.findIndex(({ record }) => record === first);
+    if (index >= 0) this.withheld.length = index;
+    // A server may write before it reads what has come, as in HTTP/2.
+    else while (this.local === Side.Server && this.withheld.at(-1)?.side === Side.Client) this.withheld.pop();
+    // Exchanges from before the uprobes were in place.
+    const missed = this.missedStart || this.withheld.some(({ side }) => side === Side.Client);
+    if (missed) this.release();
     this.withheld = [];
     this.conversation.restart(moment.time, this.handshake.seen && !missed, (side, at) => clear[side].locate(at));
     this.clear = clear;
@@ -194,7 +196,7 @@ export class TlsSession {
     }
     const { outbox } = this;
     if (!outbox) return;
-    const stream = this.startClear(moment)[this.local];
+    const stream = this.startClear(record, moment)[this.local];
     let count = record.type === Content.Unseen ? record.length : this.carried(record, outbox, isLast);
     if (count === 0 || !outbox.first) this.passOver(this.local, [record], moment);
     else stream.anchor(record.sequence);

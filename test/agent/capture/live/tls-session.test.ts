@@ -6,10 +6,12 @@ import { TlsSession } from "../../../../agent/capture/live/tls/session.ts";
 import { Side } from "../../../../agent/protocols/protocol.ts";
 import { emptyMoment } from "../../../../agent/streams/moment.ts";
 import { Recorder } from "../../../../agent/streams/recorder.ts";
-import { Streams } from "../../../../agent/streams/streams.ts";
+import { type Conversation, Streams } from "../../../../agent/streams/streams.ts";
 import { type Batch, RecordFlag, RecordKind } from "../../../../proto/records.ts";
 
 const OVERHEAD = 17;
+/** Long enough that no cipher could make its record and the next one alike in length. */
+const EARLY = `/${"early".repeat(30)}`;
 const REPLY = "HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n";
 const request = (path: string) => `GET ${path} HTTP/1.1\r\n\r\n`;
 
@@ -21,8 +23,8 @@ function plaintext(text: string) {
   return { bytes: Buffer.from(text), payloadAt: 0, head: text.length, tail: 0, length: text.length };
 }
 
-/** The client's end of a connection that was joined midway. Both directions start at sequence number 1000. */
-class Client {
+/** One end of a connection that was joined midway. Both directions start at sequence number 1000. */
+class End {
   readonly budget = { bytes: 0, writes: 0 };
   readonly outbox = new Outbox(this.budget);
   readonly host = {
@@ -37,12 +39,17 @@ class Client {
     capture: false,
     onBatch: (batch) => this.batches.push(batch),
   });
-  private readonly conversation = new Streams(this.recorder).open(
-    { transport: "tcp", clientAddress: "", clientPort: 1, serverAddress: "", serverPort: 2 },
-    { fromStart: false, rolesKnown: true, local: Side.Client },
-  );
-  private readonly session = new TlsSession(this.conversation, Side.Client, this.host);
+  private readonly conversation: Conversation;
+  private readonly session: TlsSession;
   private readonly next = [1000, 1000];
+
+  constructor(local: Side) {
+    this.conversation = new Streams(this.recorder).open(
+      { transport: "tcp", clientAddress: "", clientPort: 1, serverAddress: "", serverPort: 2 },
+      { fromStart: false, rolesKnown: true, local },
+    );
+    this.session = new TlsSession(this.conversation, local, this.host);
+  }
 
   wire(side: Side, ...texts: string[]) {
     const bytes = Buffer.concat(texts.map((text) => sealed(text.length + OVERHEAD)));
@@ -56,7 +63,11 @@ class Client {
 
   answer() {
     this.wire(Side.Server, REPLY);
-    this.session.read(plaintext(REPLY), false, emptyMoment(), true);
+    this.read(REPLY);
+  }
+
+  read(text: string) {
+    this.session.read(plaintext(text), false, emptyMoment(), true);
   }
 
   finish() {
@@ -73,7 +84,7 @@ class Client {
 }
 
 test("a write that the library refuses and is offered again counts once", () => {
-  const client = new Client();
+  const client = new End(Side.Client);
   const text = request("/a");
   client.write(text);
   client.outbox.shorten(0);
@@ -90,7 +101,7 @@ test("a write that the library refuses and is offered again counts once", () => 
 });
 
 test("a request's key is its place in the record that carried its first byte", () => {
-  const client = new Client();
+  const client = new End(Side.Client);
   const first = request(`/${"a".repeat(600)}`);
   const both = first + request("/b");
   client.write(both);
@@ -99,14 +110,26 @@ test("a request's key is its place in the record that carried its first byte", (
 });
 
 test("records whose plaintext never comes give turns", () => {
-  const client = new Client();
+  const client = new End(Side.Client);
   client.wire(Side.Client, request("/a"));
   client.wire(Side.Server, REPLY);
   expect(client.finish()).toEqual({ requests: [" 1000"], flaws: [0] });
 });
 
+test("an exchange from before the uprobes stays, as a turn, when the next is read in the clear", () => {
+  const server = new End(Side.Server);
+  server.wire(Side.Client, request(EARLY));
+  server.wire(Side.Server, REPLY);
+  server.wire(Side.Client, request("/b"));
+  server.read(request("/b"));
+  server.write(REPLY);
+  server.wire(Side.Server, REPLY);
+  const second = 1005 + request(EARLY).length + OVERHEAD;
+  expect(server.finish()).toEqual({ requests: [" 1000", `/b ${second}`], flaws: [0, 0] });
+});
+
 test("a reply whose plaintext the ring lost is not mistaken for the next", () => {
-  const client = new Client();
+  const client = new End(Side.Client);
   for (const path of ["/a", "/b"]) {
     client.write(request(path));
     client.wire(Side.Client, request(path));
