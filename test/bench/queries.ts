@@ -24,6 +24,8 @@ import { profiled } from "./usage.ts";
 const INGEST = { agents: 4, recordsPerSecond: 20_000 };
 /** Generous: the questions must all be asked while records arrive. */
 const INGEST_SECONDS_PER_ROUND = 3;
+/** Node parses these certificates before it runs any script, which can take longer than the script. */
+const PLAIN_NODE = { NODE_EXTRA_CA_CERTS: "" };
 
 /** Each with what all the paths that it lists must satisfy. */
 const FILTERS: Record<string, (path: PathSummary) => boolean> = {
@@ -90,7 +92,8 @@ async function measure(options: Options): Promise<void> {
       const isRight = ({ paths }: Page<PathSummary>): boolean => paths.length > 0 && paths.every(passes);
       times[filter] = await milliseconds(() => get(`http://${http}/api/v1/paths?${filter}`, isRight));
     }
-    for (const [name, command] of Object.entries(commands(id))) times[name] = await milliseconds(() => run(command));
+    for (const [name, command] of Object.entries(commands(id)))
+      times[name] = await milliseconds(() => run(command, { env: PLAIN_NODE }));
     return times;
   });
   const times = await Promise.race([askAll, ingest]).finally(() => stop.abort());
