@@ -70,7 +70,7 @@ async function measure(options: Options): Promise<void> {
   const database = freshDatabase(folder, "queries");
   copyFileSync(shopDatabase(folder, spans), database);
   const { ids, scan } = survey(database, rounds);
-  const feed = simulate({ ...INGEST, seconds: INGEST_SECONDS_PER_ROUND * rounds });
+  const feed = simulate({ ...INGEST, seconds: INGEST_SECONDS_PER_ROUND * (rounds + 2) });
   const { child, grpc, http } = await startCollector(database, (command) => profiled(profile, command));
   const stop = new AbortController();
   const ingest = deliver(feed, grpc, stop.signal);

@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { agent } from "./agent.ts";
 import { collector } from "./collector.ts";
+import { count, type SpeedOptions } from "./figures.ts";
 import { growth } from "./growth.ts";
 import { probes } from "./probes.ts";
 import { queries } from "./queries.ts";
@@ -12,9 +13,11 @@ const ALL = [probes, agent, collector, replay, queries, questions, model, growth
 const speed = new Command("speed")
   .description(`run ${ALL.map((benchmark) => benchmark.name()).join(", ")}; exits 1 if a target is missed`)
   .option("--keep <dir>", "leave their files here, and use the input that an earlier run left")
-  .action(async ({ keep }: { keep?: string }) => {
+  .option("--rounds <n>", "times to measure each figure", count, 3)
+  .action(async ({ keep, rounds }: SpeedOptions) => {
+    const flags = ["--rounds", String(rounds), ...(keep ? ["--keep", keep] : [])];
     for (const benchmark of ALL) {
-      await benchmark.parseAsync(keep ? ["--keep", keep] : [], { from: "user" }).catch((error: Error) => {
+      await benchmark.parseAsync(flags, { from: "user" }).catch((error: Error) => {
         console.error(`${benchmark.name()} was not measured: ${error.message}`);
         process.exitCode = 1;
       });

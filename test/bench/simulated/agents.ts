@@ -6,10 +6,14 @@ import { type Line, WINDOW } from "../../../proto/ingest.ts";
 import type { Feed } from "./application.ts";
 
 const POLL_MS = 2;
+/** Over all agents. A collector that is further behind hangs up, and real agents would spool and come back. */
+const MAX_BACKLOG_BYTES = 16 * 2 ** 20;
 
 /** Sends within the window, and keeps the rest as a spool would. */
 class Sender {
   problem: Error | undefined;
+  /** The bytes that are waiting or unanswered. */
+  backlog = 0;
   private readonly line: Line;
   private readonly waiting: Uint8Array[] = [];
   private readonly unanswered: number[] = [];
@@ -21,8 +25,8 @@ class Sender {
     this.line = grpcDial(collector, { insecure: false })(
       ({ refusal }) => {
         if (refusal) this.problem = new Error(`the collector refused ${refusal}`);
-        this.unanswered.shift();
-        this.send();
+        this.backlog -= this.unanswered.shift() ?? 0;
+        this.pump();
       },
       (cause) => {
         this.problem = cause;
@@ -30,13 +34,14 @@ class Sender {
     );
   }
 
-  get done(): boolean {
-    return this.waiting.length + this.unanswered.length === 0;
+  send(batch: Uint8Array): void {
+    this.waiting.push(batch);
+    this.backlog += batch.length;
+    this.pump();
   }
 
-  send(...batches: Uint8Array[]): void {
+  private pump(): void {
     const { waiting, unanswered } = this;
-    waiting.push(...batches);
     while (waiting.length > 0 && unanswered.length < WINDOW.batches) {
       if (unanswered.reduce((sum, bytes) => sum + bytes, 0) >= WINDOW.bytes) return;
       const batch = waiting.shift() as Uint8Array;
@@ -57,13 +62,14 @@ export async function deliver({ deliveries }: Feed, collector: Address, signal?:
   const clock = (): number => now() - behind;
   const agents = new Set(deliveries.map(({ agent }) => agent)).size;
   const senders = Array.from({ length: agents }, () => new Sender(collector, clock));
+  const backlog = (): number => senders.reduce((sum, sender) => sum + sender.backlog, 0);
   try {
     await sleep(200 + 5 * agents);
     behind = now() - deliveries[0].sentAt;
-    for (let next = 0; next < deliveries.length || !senders.every(({ done }) => done); await sleep(POLL_MS)) {
+    for (let next = 0; next < deliveries.length || backlog() > 0; await sleep(POLL_MS)) {
       if (signal?.aborted) return;
       for (const { problem } of senders) if (problem) throw problem;
-      for (; next < deliveries.length && deliveries[next].sentAt <= clock(); next++) {
+      for (; next < deliveries.length && deliveries[next].sentAt <= clock() && backlog() < MAX_BACKLOG_BYTES; next++) {
         senders[deliveries[next].agent].send(deliveries[next].batch);
       }
     }
