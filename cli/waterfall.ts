@@ -1,7 +1,7 @@
 import { criticalPath } from "../collector/analysis/critical-path.ts";
 import type { WholePath } from "../collector/api/queries.ts";
 import type { RunnerUp, Span } from "../collector/path.ts";
-import { type Cell, counted, formatDuration, formatShare, formatTime, table } from "./format.ts";
+import { type Cell, counted, formatDuration, formatShare, formatSize, formatTime, table } from "./format.ts";
 import { paint, printable, shorten } from "./terminal.ts";
 
 const BAR_WIDTH = 24;
@@ -44,6 +44,12 @@ function statusOf(span: Span): Cell {
   return [[shorten(span.status, 24), ...notes].filter(Boolean).join(" "), colour];
 }
 
+/** What was not CPU time was spent waiting: for calls, locks, disks or a free core. */
+function costsOf({ cpu, start, end, requestBytes, replyBytes }: Span): Cell[] {
+  if (cpu === undefined) return ["", "", ""];
+  return [formatDuration(cpu), formatDuration(Math.max(end - start - cpu, 0)), formatSize(requestBytes + replyBytes)];
+}
+
 function runnerUpLine({ name, target, start, confidence }: RunnerUp, pathStart: number): string {
   const other = name
     ? `${shorten(describe(name, target), 80)}, begun at ${formatDuration(start - pathStart)}`
@@ -56,6 +62,7 @@ export function waterfall({ id, pattern, spans }: WholePath): string[] {
   const from = spans.reduce((least, span) => Math.min(least, span.start), root.start);
   const to = spans.reduce((most, span) => Math.max(most, span.end), root.end);
   const severalHosts = spans.some((span) => span.host !== root.host);
+  const hasCosts = spans.some((span) => span.cpu !== undefined);
   const ordered = [...inTreeOrder(spans)];
   const criticality = criticalPath(spans);
   const rows = ordered.map(({ span, index, depth }): Cell[] => [
@@ -64,6 +71,7 @@ export function waterfall({ id, pattern, spans }: WholePath): string[] {
     statusOf(span),
     formatDuration(span.start - root.start),
     formatDuration(span.end - span.start),
+    ...(hasCosts ? costsOf(span) : []),
     criticality[index].critical ? ["*", "bold"] : "",
     [bar(span, from, to), span.error ? "red" : "cyan"],
     [
@@ -71,7 +79,11 @@ export function waterfall({ id, pattern, spans }: WholePath): string[] {
       span.confidence < UNSURE_BELOW ? "yellow" : "dim",
     ],
   ]);
-  const [header, ...body] = table(["SERVICE", "OPERATION", "STATUS", ">START", ">TIME", "", "", "LINK"], rows);
+  const costs = hasCosts ? [">CPU", ">WAIT", ">BYTES"] : [];
+  const [header, ...body] = table(
+    ["SERVICE", "OPERATION", "STATUS", ">START", ">TIME", ...costs, "", "", "LINK"],
+    rows,
+  );
   const facts = [formatTime(root.start), formatDuration(root.end - root.start), counted(spans.length, "span")];
   return [
     paint(printable(`Path ${id}  ${facts.join("  ")}  pattern ${pattern}`), "bold"),

@@ -48,6 +48,8 @@ export interface Span {
   oneWay: boolean;
   /** It lacks an end, or records that may have been its own were lost. */
   incomplete: boolean;
+  /** Of a request that was traced live: the microseconds of CPU time that serving it and making its calls took. */
+  cpu?: number;
   requestBytes: number;
   replyBytes: number;
   transport: Transport;

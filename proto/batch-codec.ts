@@ -170,6 +170,7 @@ function checkedColumns(wire: WireBatch): Columns {
     trace: read("trace", lastString),
     headers: read("headers", lastString),
     tokenCount: read("tokenCount", BATCH_LIMITS.tokens),
+    cpu: read("cpu", MAX_VALUE),
   };
 }
 

@@ -127,6 +127,8 @@ export interface Columns {
   headers: number[];
   /** Request, Reply: how many of the batch's tokens, taken in order, are this record's. */
   tokenCount: number[];
+  /** Request, Part, Reply: 1 + the microseconds of CPU time that the thread used since its last one; 0 if unknown. */
+  cpu: number[];
 }
 
 /** Stands alone: it holds every string, process, connection and operation that its records name. */

@@ -8,10 +8,12 @@ export interface Moment {
   thread: number;
   goroutine: number;
   polls: number;
+  /** Microseconds of CPU time that the thread has used; 0 if unknown. */
+  cpu: number;
 }
 
 export function emptyMoment(): Moment {
-  return { time: 0, process: undefined, thread: 0, goroutine: 0, polls: 0 };
+  return { time: 0, process: undefined, thread: 0, goroutine: 0, polls: 0, cpu: 0 };
 }
 
 export function copyMoment(from: Moment, to: Moment): void {
@@ -20,4 +22,5 @@ export function copyMoment(from: Moment, to: Moment): void {
   to.thread = from.thread;
   to.goroutine = from.goroutine;
   to.polls = from.polls;
+  to.cpu = from.cpu;
 }

@@ -17,6 +17,7 @@ export class OpenExchange implements Exchange, Ending, Moment {
   thread = 0;
   goroutine = 0;
   polls = 0;
+  cpu = 0;
   requestBytes = 0;
   replyBytes = 0;
   replyKey = 0;

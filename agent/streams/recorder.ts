@@ -46,6 +46,8 @@ interface LastRecord {
   exchange: number;
   polls: number;
   goroutine: number;
+  /** The thread's CPU time as far as records have told it; -1 if unknown. */
+  cpu: number;
 }
 
 type Draft = Record<keyof Columns, Float64Array>;
@@ -72,6 +74,7 @@ function emptyDraft(): Draft {
     trace: column(),
     headers: column(),
     tokenCount: column(),
+    cpu: column(),
   };
 }
 
@@ -151,6 +154,7 @@ export class Recorder {
   note(kind: RecordKind, moment: Moment, subject: number, flags: number): void {
     this.add(kind, flags, moment, 0, subject);
     if (kind === RecordKind.Exit) this.lastRecords.delete(moment.thread);
+    else if (kind === RecordKind.Spawn && flags === 0) this.lastRecordOf(subject).cpu = 0;
     this.emitIfFull();
   }
 
@@ -250,21 +254,29 @@ export class Recorder {
     columns.goroutine[row] = moment.goroutine;
     columns.polls[row] = moment.polls;
     columns.subject[row] = subject;
-    if (!this.options.capture) this.remember(moment, kind <= RecordKind.Reply ? subject : 0);
+    if (!this.options.capture) this.remember(moment, kind <= RecordKind.Reply ? subject : 0, row);
     return row;
   }
 
-  private remember(moment: Moment, exchange: number): void {
-    const last = this.lastRecords.get(moment.thread);
-    if (last) {
-      last.exchange = exchange;
-      last.polls = moment.polls;
-      last.goroutine = moment.goroutine;
-      return;
-    }
-    // Forgetting costs one needless Part a thread.
+  private remember(moment: Moment, exchange: number, row: number): void {
+    const last = this.lastRecordOf(moment.thread);
+    last.exchange = exchange;
+    last.polls = moment.polls;
+    last.goroutine = moment.goroutine;
+    if (exchange === 0 || moment.cpu <= 0) return;
+    // A reply that is recorded late has an earlier reading.
+    this.columns.cpu[row] = last.cpu < 0 ? 1 : 1 + Math.max(moment.cpu - last.cpu, 0);
+    last.cpu = Math.max(last.cpu, moment.cpu);
+  }
+
+  private lastRecordOf(thread: number): LastRecord {
+    let last = this.lastRecords.get(thread);
+    if (last) return last;
+    // Forgetting costs one needless Part a thread, and its CPU time up to its next record.
     if (this.lastRecords.size >= Limit.threads) this.lastRecords.clear();
-    this.lastRecords.set(moment.thread, { exchange, polls: moment.polls, goroutine: moment.goroutine });
+    last = { exchange: 0, polls: 0, goroutine: 0, cpu: -1 };
+    this.lastRecords.set(thread, last);
+    return last;
   }
 
   private shortText(text: string): number {

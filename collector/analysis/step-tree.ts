@@ -181,6 +181,10 @@ export class StepTree {
       }
       if (span.kind === "call" && !children[index]) node.addPeer(peerOf(span), weight);
       if (span.incomplete) continue;
+      if (span.cpu !== undefined) {
+        node.cpu += weight * Math.round(span.cpu);
+        node.cpuSpans += weight;
+      }
       node.duration.add(durationOf(span), weight);
       node.self.add(selfTime(spans, index, children[index]), weight);
     }

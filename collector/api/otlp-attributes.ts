@@ -83,6 +83,7 @@ export function attributesOf(span: Span): Attributes {
   attributes["pathloom.protocol"] = span.operation.protocol;
   attributes["pathloom.request.size"] = span.requestBytes;
   attributes["pathloom.reply.size"] = span.replyBytes;
+  if (span.cpu !== undefined) attributes["pathloom.cpu.time_us"] = span.cpu;
   if (span.parent >= 0) {
     attributes["pathloom.link.rule"] = span.rule;
     attributes["pathloom.link.confidence"] = span.confidence;

@@ -5,6 +5,8 @@ import type { Backlog } from "./rules/backlog.ts";
 export class Context {
   /** Of its latest record. */
   time = 0;
+  /** The last that it read or wrote. */
+  lastSpan: PendingSpan | undefined = undefined;
 
   /** The request that it read last. */
   request: PendingSpan | undefined = undefined;

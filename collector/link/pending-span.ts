@@ -65,6 +65,7 @@ export class PendingSpan {
   status = "";
   key = 0;
   replyKey = 0;
+  cpu: number | undefined = undefined;
   requestBytes = 0;
   replyBytes = 0;
   trace = "";

@@ -3,6 +3,7 @@ import { type Actor, Actors } from "./actors.ts";
 import { BoundedMap } from "./bounded-map.ts";
 import type { Context } from "./context.ts";
 import { ContextEvents } from "./context-events.ts";
+import { chargeCpu } from "./cpu.ts";
 import { Gaps } from "./gaps.ts";
 import { Act, type Clock, type Mark, PendingSpan, type Site, type Ticket } from "./pending-span.ts";
 import { spawned, woke } from "./rules/handover.ts";
@@ -186,6 +187,7 @@ export class SpanReader {
     this.keepOpen(exchange, span);
 
     const context = this.contextOf(row, actor);
+    this.charge(row, actor, span);
     if (!span.isCall) actor.serves = true;
     const home = span.isCall && isDelivery(span) ? undefined : actor.homeAt(span.start);
     if (home) span.act = new Act();
@@ -207,6 +209,7 @@ export class SpanReader {
       else forgetInput(this.contextOf(row, actor));
       return;
     }
+    if (actor && !(flags & RecordFlag.Unanswered)) this.charge(row, actor, span);
     const ofReply = ends ? !span.oneWay : (flags & RecordFlag.OfReply) !== 0;
     if (actor && span.act && !(flags & RecordFlag.Unanswered)) {
       // A reply that was recorded late is no news of what its context is doing.
@@ -217,6 +220,13 @@ export class SpanReader {
     if (!ends) return;
     this.open.delete(columns.subject[row]);
     this.end(row, span);
+  }
+
+  private charge(row: number, actor: Actor, span: PendingSpan): void {
+    const { cpu, flags, thread, goroutine, time } = this.batch.columns;
+    if (cpu[row] === 0) return;
+    const wrote = (flags[row] & RecordFlag.Sent) !== 0;
+    chargeCpu(actor.context(thread[row], goroutine[row]), span, wrote, cpu[row] - 1, time[row]);
   }
 
   private begin(row: number, isCall: boolean, site: Site): PendingSpan {

@@ -1,7 +1,8 @@
 /**
  * A path's spans as one JSON text: an array for each span, which SQL can unpack (see the view `spans`).
  *
- *   0 distance back to the parent   1 site   2 start after the root's   3 duration   4 marks   5 pid
+ *   0 distance back to the parent   1 site   2 start after the root's   3 duration   4 marks
+ *   5 pid, or [pid, CPU time]
  *   6 client address   7 client port   8 key   9 request bytes   10 reply bytes   11 status   12 target
  *   13 an object with whatever is rare
  *
@@ -26,7 +27,8 @@ interface Rare {
   headers?: string;
   runnersUp?: [name: string, target: string, start: number, confidence: number][];
 }
-type Own = [parent: number, site: number, start: number, duration: number, marks: number, pid: number];
+type Worker = number | [pid: number, cpu: number];
+type Own = [parent: number, site: number, start: number, duration: number, marks: number, worker: Worker];
 type Whole = [...Own, string, number, number, number, number, string, string, Rare?];
 
 const OWN_FIELDS = 6;
@@ -91,8 +93,9 @@ export function packSpans(spans: readonly Span[], sites: readonly { readonly id:
     const back = index === 0 ? 0 : index - span.parent;
     const offset = Math.round(span.start) - start;
     const duration = Math.round(span.end) - Math.round(span.start);
+    const worker: Worker = span.cpu === undefined ? span.pid : [span.pid, Math.round(span.cpu)];
     if (index > 0 && rows[span.parent].length > OWN_FIELDS && sameExchange(span, spans[span.parent])) {
-      rows.push([back, sites[index].id, offset, duration, marksOf(span), span.pid]);
+      rows.push([back, sites[index].id, offset, duration, marksOf(span), worker]);
       continue;
     }
     const row: Whole = [
@@ -101,7 +104,7 @@ export function packSpans(spans: readonly Span[], sites: readonly { readonly id:
       offset,
       duration,
       marksOf(span),
-      span.pid,
+      worker,
       span.clientAddress,
       span.clientPort,
       span.key,
@@ -123,6 +126,7 @@ export function unpackSpans(text: string, start: number, siteOf: (id: number) =>
     const parent = index === 0 ? -1 : index - row[0];
     const site = siteOf(row[1]);
     const marks = row[4];
+    const worker = row[5];
     const whole = (row.length > OWN_FIELDS ? row : rows[parent]) as Whole;
     const runnersUp = whole === row ? whole[13]?.runnersUp : undefined;
     return {
@@ -137,7 +141,8 @@ export function unpackSpans(text: string, start: number, siteOf: (id: number) =>
       end: start + row[2] + row[3],
       host: site.host,
       service: site.service,
-      pid: row[5],
+      pid: typeof worker === "number" ? worker : worker[0],
+      cpu: typeof worker === "number" ? undefined : worker[1],
       operation: site.operation,
       target: whole[12],
       status: whole[11],

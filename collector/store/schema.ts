@@ -49,9 +49,11 @@ CROSS JOIN patterns pattern ON pattern.id = p.pattern;
 
 CREATE VIEW spans AS SELECT
   lower(hex(p.id)) AS path_id, s.key AS span, s.key - nullif(json_extract(s.value, '$[0]'), 0) AS parent,
-  step.kind, site.host, step.service, json_extract(s.value, '$[5]') AS pid, step.protocol, step.name AS operation,
+  step.kind, site.host, step.service,
+  coalesce(json_extract(s.value, '$[5][0]'), json_extract(s.value, '$[5]')) AS pid, step.protocol, step.name AS operation,
   ${shared(12)} AS target, ${shared(11)} AS status,
   (p.key >> 10) + json_extract(s.value, '$[2]') AS start_us, json_extract(s.value, '$[3]') AS duration_us,
+  json_extract(s.value, '$[5][1]') AS cpu_us,
   json_extract('[null,"tcp","thread","turn","queue","spawn","wake","goroutine","header","token","timing"]',
     '$[' || (json_extract(s.value, '$[4]') & 31) || ']') AS rule,
   CASE WHEN s.key > 0 THEN (1000 - (json_extract(s.value, '$[4]') >> 9)) / 1000.0 END AS confidence,

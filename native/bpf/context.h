@@ -1,7 +1,7 @@
 // Who is running, and whether they are in scope.
 #pragma once
 
-#include "state.h"
+#include "cpu.h"
 
 enum { PID_NAMESPACE_DEPTH = 8 };
 

@@ -98,6 +98,7 @@ struct socket_event {
   u16 remote_port;
   u32 local_address[4];  // Unix: word 0 is the inode of the client's socket
   u32 remote_address[4];
+  u64 cpu_lag;  // the event's time less the thread's CPU time; 0 if unknown
 };
 
 // Fixed before loading, so that the verifier removes the branches not taken.

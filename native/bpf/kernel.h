@@ -49,7 +49,9 @@ struct llist_head { struct llist_node *first; };
 struct fdtable { unsigned int max_fds; struct file **fd; };
 struct files_struct { struct fdtable *fdt; };
 
+struct sched_entity { u64 sum_exec_runtime; };
 struct task_struct {
+  struct sched_entity se;
   int pid, tgid;
   char comm[16];
   u64 start_boottime;

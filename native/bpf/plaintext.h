@@ -31,6 +31,7 @@ static __always_inline void emit_plaintext_within(const u32 room, struct thread 
   out->event = event_of(thread, EVENT_PLAINTEXT, text->session >> 4);
   out->event.flags = text->flags;
   out->event.goroutine = text->goroutine;
+  out->cpu_lag = cpu_lag();
   out->length = text->length;
   out->head = head;
   out->tail = tail;

@@ -131,6 +131,7 @@ static __always_inline struct draft *draft_event(struct endpoint *endpoint, stru
   out->event = event_of(thread, kind, inode_of(endpoint->file));
   out->event.flags = endpoint->flags;
   out->event.goroutine = goroutine;
+  out->cpu_lag = cpu_lag();
   if (endpoint->flags & FLAG_UNIX) describe_unix(endpoint, draft);
   else describe_internet(endpoint, out);
   draft->filled = out->length = out->head = out->tail = 0;

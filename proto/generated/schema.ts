@@ -329,6 +329,10 @@ export const schema: object = {
                   "type": "bytes",
                   "id": 18,
                   "protoName": "token_count"
+                },
+                "cpu": {
+                  "type": "bytes",
+                  "id": 19
                 }
               }
             },
@@ -645,6 +649,11 @@ export const schema: object = {
                   "oneof": [
                     "rule"
                   ]
+                },
+                "_cpu": {
+                  "oneof": [
+                    "cpu"
+                  ]
                 }
               },
               "fields": {
@@ -767,6 +776,13 @@ export const schema: object = {
                 "headers": {
                   "type": "string",
                   "id": 27
+                },
+                "cpu": {
+                  "type": "uint64",
+                  "id": 28,
+                  "options": {
+                    "proto3_optional": true
+                  }
                 }
               }
             },

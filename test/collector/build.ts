@@ -72,7 +72,7 @@ export function folders(): () => string {
 }
 
 const COLUMNS =
-  "kind flags time lead process thread goroutine polls subject connection operation text key requestBytes replyBytes trace headers tokenCount";
+  "kind flags time lead process thread goroutine polls subject connection operation text key requestBytes replyBytes trace headers tokenCount cpu";
 type Row = Partial<Record<keyof Columns, number>>;
 
 export function batch(fields: Partial<Batch> = {}, rows: Row[] = []): Batch {

@@ -29,6 +29,7 @@ const SYSCALL_PROGRAMS: Record<Way, string[]> = {
 /** Capture goes on without any of these. */
 const FEATURES = {
   wakes: { programs: ["on_waking"], loss: "calls handed to a thread pool are linked by timing" },
+  "CPU time": { programs: ["on_switch"], loss: "spans have none" },
   goroutines: { programs: ["on_go_spawn", "on_go_wake"], loss: "the calls of Go programs are linked by timing" },
   OpenSSL: {
     programs: ["on_ssl_read", "on_ssl_read_ex", "on_ssl_write", "on_ssl_write_ex", "on_ssl_return"],
@@ -176,10 +177,12 @@ function attachBy(way: Way, scope: Scope, onWarning: (line: string) => void): At
     probes.close();
     throw error;
   }
-  try {
-    if (features.has("wakes")) probes.attachTracepoint("on_waking");
-  } catch (error) {
-    disable("wakes", error);
+  for (const feature of ["wakes", "CPU time"] as const) {
+    try {
+      if (features.has(feature)) probes.attachTracepoint(FEATURES[feature].programs[0]);
+    } catch (error) {
+      disable(feature, error);
+    }
   }
   return { probes, way, features };
 }

@@ -46,6 +46,7 @@ export class Dispatcher {
     moment.thread = event.thread;
     moment.goroutine = traced.watch.isGo ? event.goroutine : 0;
     moment.polls = event.polls;
+    moment.cpu = kind >= EventKind.Data ? event.cpu : 0;
     if (kind === EventKind.Shed) {
       sockets.shed(event.subject, moment);
       this.shedding.shed(moment);

@@ -55,7 +55,7 @@ const WORD_RANGE = 0x1_0000_0000;
 const HEADER_WORDS = 8;
 const COMMAND_AT = 40;
 const ARGUMENTS_AT = 56;
-const PAYLOAD_AT = 80;
+const PAYLOAD_AT = 88;
 
 /** A cursor over a buffer of events. A field has meaning only in the kinds that have it. */
 export class EventCursor {
@@ -138,6 +138,12 @@ export class EventCursor {
   }
   get remotePort(): number {
     return this.words[this.at + 11] >>> 16;
+  }
+  /** Microseconds of CPU time that the thread has used; 0 if unknown. */
+  get cpu(): number {
+    const { words, at } = this;
+    if (words[at + 20] === 0 && words[at + 21] === 0) return 0;
+    return Math.floor(((words[at + 1] - words[at + 21]) * WORD_RANGE + words[at] - words[at + 20]) / 1000);
   }
   /** Offsets in `bytes`. */
   get localAddressAt(): number {

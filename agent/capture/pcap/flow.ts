@@ -17,7 +17,7 @@ const NO_BYTES = Buffer.alloc(0);
 const PROMPT_USE = 900_000;
 
 /** Shared by all flows, as a `Moment` is only lent. */
-const moment: Moment = { time: 0, process: undefined, thread: 0, goroutine: 0, polls: 0 };
+const moment: Moment = { time: 0, process: undefined, thread: 0, goroutine: 0, polls: 0, cpu: 0 };
 
 export function momentAt(time: number): Moment {
   moment.time = time;

@@ -1,5 +1,6 @@
 import { RecordFlag } from "../../../proto/records.ts";
 import type { Span } from "../../path.ts";
+import { cpuOf } from "../cpu.ts";
 import type { PendingSpan } from "../pending-span.ts";
 import type { Clocks } from "./clocks.ts";
 
@@ -37,6 +38,7 @@ function spanOf(span: PendingSpan, parent: number, shift: number): Span {
     setup: (flags & RecordFlag.Setup) !== 0,
     oneWay: span.oneWay,
     incomplete: span.incomplete,
+    cpu: cpuOf(span),
     requestBytes: span.requestBytes,
     replyBytes: span.replyBytes,
     transport: connection.transport,

@@ -28,7 +28,7 @@ export class Thread {
     id: number,
     private readonly polls: boolean,
   ) {
-    this.state = { time: 0, process: host.process, thread: id, goroutine: 0, polls: 0 };
+    this.state = { time: 0, process: host.process, thread: id, goroutine: 0, polls: 0, cpu: 0 };
   }
 
   get moment(): Moment {
