@@ -29,6 +29,8 @@ export class Proposal {
   evidence = 0;
   /** The solver's belief that it is right. */
   belief = 0;
+  /** Lower where no reply can test it: what is learned of it may be no more than the solver's own guesses. */
+  ceiling = MAX_TRUST;
   /** It is made for a call, and not for a reply. */
   ofCall = false;
   /** A chain of clues from a reply to its request runs through it. */
@@ -69,7 +71,7 @@ export class Trust {
       if (label.scheduled) general *= incidental ? 0.02 : 0.2;
     }
     const own = label.trust.get(proposal.key);
-    const trust = Math.min(own?.share(1, general, LABEL_PRIOR_WEIGHT) ?? general, MAX_TRUST);
+    const trust = Math.min(own?.share(1, general, LABEL_PRIOR_WEIGHT) ?? general, proposal.ceiling);
     proposal.trust = suspect ? trust / (trust + (1 - trust) * SUSPICION) : trust;
     proposal.evidence = own?.total ?? 0;
   }

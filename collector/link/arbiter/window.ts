@@ -11,6 +11,11 @@ const PIN_EVIDENCE = 50;
 /** So is one on a closed chain, where this share of at least this many replies close by the same clue. */
 const PROVEN_SHARE = 0.99;
 const PROVEN_REPLIES = 30;
+/** Where fewer replies close by turns, what a loop does after a wait may follow from anything that it has read. */
+const TURNS_SHARE = 0.5;
+const DEFERRED_TRUST = 0.05;
+const NEIGHBOUR_TRUST = 0.6;
+const TURN_CLUES = maskOf(Clue.Turn, Clue.Connect, Clue.Sibling);
 /** Calls on either side from which the rate of calls is taken. */
 const RATE_NEIGHBOURS = 200;
 /** The clues that only a reply gives. */
@@ -89,6 +94,7 @@ export class Window {
   readonly calls: Member[];
   /** The calls left to the solver. */
   free: Member[] = [];
+  private takesTurns = false;
   private readonly provenChains: Clue[] = [];
   private readonly chain: PendingSpan[] = [];
 
@@ -104,7 +110,9 @@ export class Window {
     for (const { span, index } of this.requests) span.index = index;
     for (const { span, index } of this.calls) span.index = index;
     for (const clue of CHAINING) {
-      const proven = requests.length >= PROVEN_REPLIES && closedShare(requests, clue) >= PROVEN_SHARE;
+      const share = closedShare(requests, clue);
+      const proven = requests.length >= PROVEN_REPLIES && share >= PROVEN_SHARE;
+      if (clue === Clue.Turn) this.takesTurns = share >= TURNS_SHARE;
       for (const request of this.requests) this.traceChain(request, clue, proven);
       if (proven) this.provenChains.push(clue);
     }
@@ -248,7 +256,11 @@ export class Window {
       proposal.closed = (proposal.clues & member.closedClues) !== 0;
       proposal.ofCall = span.isCall;
       const named = proposal.span;
-      const ofTurn = proposal.clues & ((1 << Clue.Turn) | (1 << Clue.Connect) | (1 << Clue.Sibling));
+      const ofTurn = proposal.clues & TURN_CLUES;
+      const deferred = !this.takesTurns && circumstances & Circumstance.Polled && !span.act.relayed;
+      const tested = proposal.clues & ~(deferred ? TURN_CLUES : 0);
+      if (tested === 0) proposal.ceiling = DEFERRED_TRUST;
+      else if (tested === 1 << Clue.Neighbour) proposal.ceiling = NEIGHBOUR_TRUST;
       let key = ofTurn ? circumstances & ~Circumstance.Goroutine : 0;
       key = key * 2 + (span.isCall ? 1 : 0);
       key = key * 3 + (named.isCall ? 0 : named.end < span.start ? 1 : 2);
