@@ -23,10 +23,17 @@ interface Opening {
   readonly circumstances: number;
 }
 
+/** What a context was about when it took a connection from a pool; or, failing that, just before. */
+interface Check {
+  readonly context: Context;
+  readonly work: PendingSpan | undefined;
+  readonly earlierWork: PendingSpan | undefined;
+}
+
 /** Tells the rules that follow contexts of one run's events, in order. */
 export class ContextEvents {
   private readonly openings = new BoundedMap<number, Opening>(MAX_UNUSED_CONNECTIONS);
-  private readonly checks = new BoundedMap<number, Pick<Opening, "context" | "work">>(MAX_UNUSED_CONNECTIONS);
+  private readonly checks = new BoundedMap<number, Check>(MAX_UNUSED_CONNECTIONS);
 
   connect(context: Context, connection: Connection, time: number, mark: Mark): void {
     this.turnTo(context, context.backlog?.take(connection, undefined, time, mark.polls), mark);
@@ -39,7 +46,7 @@ export class ContextEvents {
 
   /** A pool tests an idle connection as it hands it out, in the context that wants it. */
   check(context: Context, connection: Connection): void {
-    this.checks.set(connection.id, { context, work: workOf(context) });
+    this.checks.set(connection.id, { context, work: workOf(context), earlierWork: context.earlierCause });
   }
 
   close(connection: number): void {
@@ -76,8 +83,12 @@ export class ContextEvents {
     const check = this.checks.get(call.connection.id);
     if (check) {
       this.checks.delete(call.connection.id);
-      if (check.context !== context || context.cause !== check.work) act.clues[Clue.Connect] = check.work;
-      act.relayed = check.context !== context;
+      act.relayed = check.context !== context || context.cause !== check.work;
+      if (act.relayed) {
+        act.clues[Clue.Connect] = check.work;
+        act.clues[Clue.Handover] = check.earlierWork;
+        act.clues[Clue.Sibling] = undefined;
+      }
     }
     if (opening) {
       call.begun = opening.time;

@@ -32,6 +32,9 @@ export class Context {
 
   /** The input that its present work goes back to, through wake-ups and spawns. */
   cause: PendingSpan | undefined = undefined;
+  /** The cause that the latest wake-up displaced before it was acted on, and when that wake-up was. */
+  earlierCause: PendingSpan | undefined = undefined;
+  wokenAt = 0;
   ancestor: PendingSpan | undefined = undefined;
   /** It has been handed another request than the one that it was started for. */
   pooled = false;

@@ -6,7 +6,10 @@ import { go, gunicorn, java, node, python, type Service, type Settings } from ".
 
 export interface Scenario {
   name: string;
-  /** The least percentage of whole paths that must be right; undefined where the figure is only reported. */
+  /**
+   * The least percentage of whole paths that must be right. Undefined where the records do not say which of several
+   * requests made a call, so that the figure is only reported.
+   */
   target: number | undefined;
   /** From the front; the last one calls the backend. */
   tiers: Service[];
@@ -34,14 +37,14 @@ export const SCENARIOS: Scenario[] = [
   { name: "python-forking", target: 99.9, tiers: [python("forking")] },
   { name: "python-curl", target: 99.9, tiers: [python("curl")] },
   { name: "python-asyncio", target: 99.9, tiers: [python("event_loop")] },
-  { name: "python-asyncio-gather", target: 99.9, tiers: [python("event_loop", PARALLEL)] },
+  { name: "python-asyncio-gather", target: undefined, tiers: [python("event_loop", PARALLEL)] },
   { name: "python-pool", target: 99, tiers: [python("pool")] },
-  { name: "python-pool-parallel", target: 99, tiers: [python("pool", PARALLEL)] },
+  { name: "python-pool-parallel", target: undefined, tiers: [python("pool", PARALLEL)] },
   { name: "gunicorn", target: 99, tiers: [gunicorn("--workers", "8")] },
   { name: "gunicorn-threads", target: 99, tiers: [gunicorn("--workers", "2", "--threads", "8")] },
   { name: "java-workers", target: 99.9, tiers: [java("Workers")] },
   { name: "java-pool", target: 99, tiers: [java("Pool")] },
-  { name: "java-pool-parallel", target: 99, tiers: [java("Pool", PARALLEL)] },
+  { name: "java-pool-parallel", target: undefined, tiers: [java("Pool", PARALLEL)] },
   { name: "java-async", target: 95, tiers: [java("Async")] },
   { name: "node-sequential", target: 99.9, tiers: [node("api")] },
   { name: "node-parallel", target: 99.9, tiers: [node("api", PARALLEL)] },

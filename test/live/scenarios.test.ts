@@ -5,11 +5,11 @@ import { shortfalls } from "../lab/score.ts";
 import { describeNeeding } from "../support/needs.ts";
 import { testFolder } from "../support/scratch.ts";
 
-// The same targets as `scripts/bench accuracy`, on fewer requests; fewer still where each starts a process.
+// The same targets as `scripts/bench accuracy`, with fewer requests where each starts a process.
 const REQUESTS: Record<string, number> = { "python-curl": 150, "python-forking": 300 };
-const USUAL_REQUESTS = 1000;
+const USUAL_REQUESTS = 3000;
 
-for (const scenario of SCENARIOS) {
+for (const scenario of SCENARIOS.filter(({ target }) => target !== undefined)) {
   describeNeeding(scenario.name, requirementsOf(scenario), () => {
     test("meets its target from a cold start, with an honest confidence", async () => {
       const folder = testFolder();

@@ -24,6 +24,10 @@ export function spawned(parent: Context, child: Context): void {
 export function woke(waker: Context, sleeper: Context): void {
   const { cause } = waker;
   if (cause && !cause.isCall && cause !== sleeper.ancestor && !sleeper.isGoroutine) sleeper.pooled = true;
+  // A second wake-up, before the thread has acted on the first, may only be that of a lock.
+  const unspent = sleeper.wokenAt > sleeper.time;
+  sleeper.earlierCause = unspent && sleeper.cause !== cause ? sleeper.cause : undefined;
+  sleeper.wokenAt = waker.time;
   sleeper.cause = cause;
   sleeper.wakerRequest = ownRequest(waker) ?? waker.wakerRequest;
 
@@ -43,6 +47,7 @@ export function woke(waker: Context, sleeper: Context): void {
 export const handoverRule: ContextRule = {
   read(context, span) {
     context.cause = span;
+    context.earlierCause = undefined;
     context.wakerRequest = undefined;
     context.answer = span.isCall ? span : undefined;
     if (!span.isCall && context.request !== span) context.handed.length = 0;
