@@ -28,6 +28,8 @@ import { describeRecorded, recordedShare, whileTraced } from "./tracing.ts";
 import { cpuOf, measured, pinned } from "./usage.ts";
 
 const COPIES_PER_SECOND = 1_000_000;
+/** Until a compiler such as Java's has done most of its work. */
+const WARM_UP = { requests: 30_000, mostSeconds: 30 };
 const APPLICATION = { scenario: "five-tiers", clients: 32, requestsPerSecond: 1000, warmUpSeconds: 5 };
 
 interface Options extends SpeedOptions {
@@ -40,10 +42,12 @@ function besideServer(agent: Command): Command {
   return pinned("measured", agent);
 }
 
-function server(name: string, service: Service, warmUpSeconds: number, atMost?: number): Measure {
+function server(name: string, service: Service, atMost?: number): Measure {
   return (folder, { rounds, seconds }) =>
     Server.with(service, folder, async (server) => {
-      await server.saturate(warmUpSeconds);
+      for (let served = 0, seconds = 0; served < WARM_UP.requests && seconds < WARM_UP.mostSeconds; seconds += 2) {
+        served += (await server.saturate(2)).requests;
+      }
       const { plain, traced, cost, recorded } = await medians(rounds, async () => {
         const plain = (await server.saturate(seconds)).cpuPerRequest;
         const { result, deliveries } = await whileTraced(server.scope, folder, besideServer, () =>
@@ -137,10 +141,10 @@ const application: Measure = async (folder, { rounds, seconds }) => {
 };
 
 const SUBJECTS: Record<string, Measure> = {
-  nginx: server("nginx", fixedNginx(), 1, 12),
-  redis: server("Redis", REDIS, 1),
-  java: server("a pooled Java server", java("Pool"), 10),
-  go: server("a Go server", go(), 1),
+  nginx: server("nginx", fixedNginx(), 12),
+  redis: server("Redis", REDIS),
+  java: server("a pooled Java server", java("Pool")),
+  go: server("a Go server", go()),
   "out-of-scope": outOfScope,
   application,
 };

@@ -20,7 +20,7 @@ const BROWSER_SCRIPT = `
   function request()
     return string.format("GET /orders/%08x%08x", math.random(2 ^ 31), math.random(2 ^ 31)) .. rest
   end`;
-const REDIS_REQUESTS_PER_SECOND = 150_000;
+const REDIS_REQUESTS_PER_SECOND = 60_000;
 
 export const REDIS: Service = {
   programs: ["redis-server", "redis-benchmark"],
