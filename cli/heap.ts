@@ -15,7 +15,10 @@ export function collectSooner(): Promise<void> {
   return setFlag("--heap-growing-percent=40");
 }
 
-/** Where nearly everything dies young, 30 MB more for new objects save only a tenth of the time. */
-export function keepYoungGenerationSmall(): Promise<void> {
-  return setFlag("--semi-space-growth-factor=1");
+/** For a small heap where nearly everything dies young. More room would save only a tenth of the time. */
+export async function keepHeapSmall(): Promise<void> {
+  await collectSooner();
+  await setFlag("--semi-space-growth-factor=1");
+  // Sent batches lie outside the heap, and go only with a full collection.
+  await setFlag("--incremental-marking-hard-trigger=40");
 }

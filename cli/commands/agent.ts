@@ -11,7 +11,7 @@ import type { Security } from "../../proto/credentials.ts";
 import { hashText } from "../../proto/hash.ts";
 import { Misuse } from "../../proto/misuse.ts";
 import { counted } from "../format.ts";
-import { collectSooner, keepYoungGenerationSmall } from "../heap.ts";
+import { keepHeapSmall } from "../heap.ts";
 import { collectorOption, type SecurityOptions, securityOf, securityOptions, withOptions } from "../options.ts";
 import { parseAddressOrOff } from "../serving.ts";
 import { setting } from "../settings.ts";
@@ -73,8 +73,7 @@ async function runAgent(options: Options): Promise<void> {
   const uplink = new Uplink(spool, dial, say);
   tracing.sendTo(uplink);
   const http = options.agentHttp && (await serveMetrics(options.agentHttp, security, uplink, spool));
-  await collectSooner();
-  await keepYoungGenerationSmall();
+  await keepHeapSmall();
   const metrics = http ? `, HTTP on ${formatAddress(http.address)}` : "";
   say(`agent ready: tracing ${describeScope(options)} for ${formatAddress(collector)}${metrics}`);
   reportReady();

@@ -19,6 +19,8 @@ import { cpuOf, peakBytesOf, pinned, profiled } from "./usage.ts";
 const CONNECTIONS = { usual: 100, many: 1000 };
 /** V8 collects the garbage of start-up some eight seconds after it, once. */
 const SETTLE_MS = 12_000;
+/** Long enough to hold whatever an idle agent does now and then. */
+const IDLE_ROUND_MS = 5000;
 const BARE_NODE = [process.execPath, "--eval", "setInterval(() => {}, 200)"];
 
 interface Options extends SpeedOptions {
@@ -35,6 +37,8 @@ async function underLoad(server: Server, folder: string, { rounds, seconds, prof
       requests += burst.requests;
       return { own: (1e6 * (cpuOf(pid) - before)) / burst.requests, nginx: burst.cpuPerRequest };
     };
+    // Until its code is compiled, an agent on half a core would shed some of a full load.
+    await load(1);
     await load(CONNECTIONS.usual);
     const costs = await medians(rounds, async () => ({
       ...(await load(CONNECTIONS.usual)),
@@ -64,21 +68,25 @@ async function underLoad(server: Server, folder: string, { rounds, seconds, prof
   await bare.stop();
 }
 
-async function idle(server: Server, folder: string, { rounds, seconds, profile }: Options): Promise<void> {
+async function idle(server: Server, folder: string, { rounds, profile }: Options): Promise<void> {
   const bare = new Child(BARE_NODE);
   const wrap = (agent: Command): Command => profiled(profile, agent);
   const { result } = await whileTraced(server.scope, folder, wrap, async ({ pid }) => {
     await sleep(SETTLE_MS);
-    // One long stretch, since a median would hide work that comes every few seconds.
-    const before = [cpuOf(pid), cpuOf(bare.pid)];
-    await sleep(1000 * seconds * rounds);
-    return [cpuOf(pid), cpuOf(bare.pid)].map((cpu, index) => (100 * (cpu - before[index])) / (seconds * rounds));
+    return medians(rounds, async () => {
+      const before = [cpuOf(pid), cpuOf(bare.pid)];
+      await sleep(IDLE_ROUND_MS);
+      const [own, node] = [cpuOf(pid), cpuOf(bare.pid)].map(
+        (cpu, index) => (1e5 * (cpu - before[index])) / IDLE_ROUND_MS,
+      );
+      return { own, node };
+    });
   }).finally(() => bare.stop());
   printFigure({
     name: "Agent: share of a core when idle",
-    value: result[0],
+    value: result.own,
     unit: "%",
-    baseline: `bare Node with a timer ${amount(result[1], "%")}`,
+    baseline: `bare Node with a timer ${amount(result.node, "%")}`,
     atMost: 0.5,
   });
 }
@@ -88,7 +96,7 @@ type State = keyof typeof STATES;
 
 export const agent = speedBenchmark("agent", "measure an agent that traces nginx, saturated and idle", 5)
   .addArgument(new Argument("[state...]", "both by default").choices(Object.keys(STATES)))
-  .option("--seconds <n>", "length of each round", count, 2)
+  .option("--seconds <n>", "length of each load", count, 2)
   .action((states: State[], options: Options) => {
     const folder = workFolder(options);
     return Server.with(fixedNginx(), folder, async (server) => {

@@ -27,7 +27,7 @@ import { wholePaths } from "./table.ts";
 import { describeRecorded, recordedShare, whileTraced } from "./tracing.ts";
 import { cpuOf, measured, pinned } from "./usage.ts";
 
-const COPIES_PER_SECOND = 1_000_000;
+const COPIES_PER_SECOND = 400_000;
 /** Until a compiler such as Java's has done most of its work. */
 const WARM_UP = { requests: 30_000, mostSeconds: 30 };
 const APPLICATION = { scenario: "five-tiers", clients: 32, requestsPerSecond: 1000, warmUpSeconds: 5 };
