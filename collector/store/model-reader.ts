@@ -10,8 +10,8 @@ import { patternsIn } from "./zones.ts";
 /** These bound the work of one question. Beyond them, it is answered from an even sample. */
 const MAX_MODEL_BYTES = 24_000_000;
 const MAX_SPANS_READ = 130_000;
-const MAX_HEADS = 30_000;
-const MAX_PATHS_PASSED = 150_000;
+const MAX_HEADS = 20_000;
+const MAX_PATHS_PASSED = 100_000;
 
 type HeadRow = [start: number, slot: number, duration: number, pattern: number, error: number];
 /** Reads the paths that meet a condition in SQL. */
