@@ -1,6 +1,7 @@
 /** What the answers to several questions share. questions.proto says what each field means. */
 import type { Span } from "../path.ts";
 import type { Histogram } from "./histogram.ts";
+import { inUsualOrder } from "./order.ts";
 import type { StepNode, StepTree } from "./step-tree.ts";
 
 /** The most steps that an answer lists for one tree. */
@@ -65,13 +66,12 @@ export function tierOf({ step, children, peers }: StepNode): Tier {
 
 /** The first steps of a tree, each before its children, and siblings in their usual order. */
 export function listSteps(tree: StepTree, shown: (node: StepNode) => boolean = () => true): [StepNode, ListedStep][] {
-  const followers = ({ order }: StepNode): number => order.filter((pair) => pair && pair[2] > pair[0] / 2).length;
   const listed: [StepNode, ListedStep][] = [];
   const stack = tree.nodes.slice(0, 1).map((node) => ({ node, depth: 0 }));
   for (let top = stack.pop(); top && listed.length < MAX_STEPS_LISTED; top = stack.pop()) {
     const { node, depth } = top;
     listed.push([node, { depth, kind: node.step.kind, service: node.step.service, operation: node.step.name }]);
-    for (const child of largest(node.children.filter(shown), followers).reverse())
+    for (const child of inUsualOrder(node.children.filter(shown)).reverse())
       stack.push({ node: child, depth: depth + 1 });
   }
   return listed;

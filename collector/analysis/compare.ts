@@ -54,6 +54,10 @@ function differ(before: number, after: number, { factor, amount }: { factor: num
   return Math.abs(after - before) >= amount && Math.max(before, after) >= factor * Math.min(before, after);
 }
 
+function midway({ before, after }: Pick<Change, "before" | "after">): number {
+  return Math.round((before + after) / 2);
+}
+
 function movesAsAWhole([faster, slower]: Pair<Histogram>): boolean {
   const { quantile, factor, leap } = QUICKEST;
   return (
@@ -110,7 +114,7 @@ class Comparison {
     const { examples } = this.sides[1];
     const [root] = after.tree.nodes;
     const latency = this.latency([before.duration, after.duration]);
-    const slowEnough = latency && latency.after > latency.before ? latency.after : undefined;
+    const slowEnough = latency && latency.after > latency.before ? midway(latency) : undefined;
     this.propose(after, latency, () => examplesAt(after, root, examples, () => true, slowEnough));
     this.patterns(pair);
 
@@ -150,7 +154,7 @@ class Comparison {
     const least = (quantile: number): number =>
       (LEAST_SHARE * Math.max(before.duration.quantile(quantile), after.duration.quantile(quantile))) / times;
     const latency = after.tree.nodes.length > 1 ? this.latency([old.self, node.self], least) : undefined;
-    const slowEnough = latency && latency.after > latency.before ? latency.after : 0;
+    const slowEnough = latency && latency.after > latency.before ? midway(latency) : 0;
     this.propose(after, latency && { ...latency, node }, () =>
       examplesAt(
         after,
@@ -197,7 +201,7 @@ class Comparison {
       const [before, after] = [old, now].map((histogram) => Math.round(histogram.quantile(quantile)));
       if (!differ(before, after, { factor, amount: Math.max(amount, least(quantile)) })) continue;
       if (kind === "median" && !movesAsAWhole(before < after ? [old, now] : [now, old])) continue;
-      const between = (before + after) / 2;
+      const between = midway({ before, after });
       const chance =
         kind === "median"
           ? rankTest(old, now, this.scale)

@@ -22,6 +22,11 @@ export function areConcurrent(one: StepNode, other: StepNode): boolean {
   return together >= LEAST_PATHS && apart < HOLDS * together;
 }
 
+export function inUsualOrder(siblings: readonly StepNode[]): StepNode[] {
+  const lead = (node: StepNode): number => node.order.filter((pair) => pair && pair[2] > pair[0] / 2).length;
+  return siblings.toSorted((a, b) => lead(b) - lead(a));
+}
+
 /** Which step ends before which sibling begins, leaving out what follows from two others. */
 export function precedences(tree: StepTree, threshold = HOLDS, leastPaths = LEAST_PATHS): Precedence[] {
   const precedes = (first: StepNode, next: StepNode): boolean => {
@@ -29,7 +34,7 @@ export function precedences(tree: StepTree, threshold = HOLDS, leastPaths = LEAS
     return together >= leastPaths && before >= threshold * together;
   };
   return tree.nodes.flatMap(({ children }) => {
-    const ordered = children.filter((child) => child.order.length > 0 && !child.step.setup);
+    const ordered = inUsualOrder(children.filter((child) => child.order.length > 0 && !child.step.setup));
     return ordered.flatMap((first) => {
       const later = ordered.filter((next) => precedes(first, next));
       const usual = later.filter((step) => step.repeats.count >= threshold * first.repeats.count);

@@ -5,6 +5,7 @@ import { childrenOf, durationOf, isStep, peerOf, type Step, selfTime, stepOf } f
 /** The order is learned among this many different steps below one parent. */
 const MAX_ORDERED = 24;
 const MAX_PEERS = 8;
+const NO_PEERS: ReadonlyMap<string, number> = new Map();
 const OTHER_PEERS = "others";
 /** From this many calls of one statement or route in a row, they are a loop. */
 export const LOOP = 3;
@@ -45,7 +46,7 @@ export class StepNode {
   /** How many spans a parent had, over the parents that had any. */
   readonly repeats = new Histogram();
   /** Calls by callee, where that is not traced. */
-  readonly peers = new Map<string, number>();
+  peers: ReadonlyMap<string, number> = NO_PEERS;
   /** Against each sibling, by its `rank`. */
   readonly order: (Ordering | undefined)[] = [];
   /** The spans of the parent that is being counted. */
@@ -60,8 +61,9 @@ export class StepNode {
   ) {}
 
   addPeer(peer: string, weight: number): void {
-    const name = this.peers.size < MAX_PEERS || this.peers.has(peer) ? peer : OTHER_PEERS;
-    this.peers.set(name, (this.peers.get(name) ?? 0) + weight);
+    const peers = this.peers === NO_PEERS ? new Map<string, number>() : (this.peers as Map<string, number>);
+    const name = peers.size < MAX_PEERS || peers.has(peer) ? peer : OTHER_PEERS;
+    this.peers = peers.set(name, (peers.get(name) ?? 0) + weight);
   }
 
   orderAgainst(sibling: StepNode): Ordering | undefined {
@@ -126,8 +128,8 @@ function identityOf(span: Span, node: StepNode): string {
   return `${node.rank} ${span.requestBytes} ${span.replyBytes} ${span.target}`;
 }
 
-function keyOf(parent: StepNode | undefined, { kind, service, protocol, name }: Step): string {
-  return `${parent?.index} ${kind} ${protocol} ${service.length} ${service}${name}`;
+function keyOf(parent: StepNode, { kind, service, protocol, name }: Step): string {
+  return `${parent.index} ${kind} ${protocol} ${service.length} ${service}${name}`;
 }
 
 /** Paths with the same root, laid over each other: loops and parallel calls fold into one node. */
@@ -136,7 +138,8 @@ export class StepTree {
   readonly nodes: StepNode[] = [];
   /** Paths in which a span failed. */
   failed = 0;
-  private readonly byKey = new Map<string, StepNode>();
+  /** The children of the nodes that have too many to search. */
+  private byKey: Map<string, StepNode> | undefined;
 
   get paths(): number {
     return this.nodes[0]?.spans ?? 0;
@@ -150,7 +153,13 @@ export class StepTree {
   }
 
   below(parent: StepNode, step: Step): StepNode | undefined {
-    return this.byKey.get(keyOf(parent, step));
+    if (parent.children.length > MAX_ORDERED) return this.byKey?.get(keyOf(parent, step));
+    for (const child of parent.children) {
+      const { name, service, kind, protocol } = child.step;
+      if (name === step.name && service === step.service && kind === step.kind && protocol === step.protocol)
+        return child;
+    }
+    return undefined;
   }
 
   /** The node of each span, if it has one, given the span that stands for the root. */
@@ -240,7 +249,11 @@ export class StepTree {
     const node = new StepNode(step, parent, this.nodes.length, parent?.children.length ?? 0);
     this.nodes.push(node);
     parent?.children.push(node);
-    this.byKey.set(keyOf(parent, step), node);
+    if (parent && node.rank >= MAX_ORDERED) {
+      this.byKey ??= new Map();
+      for (const child of node.rank === MAX_ORDERED ? parent.children : [node])
+        this.byKey.set(keyOf(parent, child.step), child);
+    }
     return node;
   }
 }
