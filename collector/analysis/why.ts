@@ -160,6 +160,7 @@ function casesOf(endpoints: Endpoint[], { all, chosen }: Choice): Case[] {
   for (const head of chosen?.heads ?? []) byPattern.get(head.pattern)?.heads[0].push(head);
   for (const one of chosen ? [] : cases.filter(({ heads }) => heads[1].length > 0)) {
     const heads = one.heads[1];
+    one.scale = (one.endpoint.tree.paths + one.endpoint.doubtful) / heads.length;
     one.threshold = thresholdOf(heads);
     one.heads = [
       heads.filter((head) => head.duration >= one.threshold),
@@ -208,6 +209,11 @@ function explanationOf({ endpoint, threshold }: Case, inquiry: Inquiry, chosen: 
 }
 
 export function why(model: Model, choice: Choice, read: ReadPath, limit: number): Why {
+  // A model that was made from a sample can lack the very paths that were asked about.
+  const unknown = choice.chosen?.heads.filter(
+    ({ pattern }) => !model.trusted.has(pattern) && !model.doubtful.has(pattern),
+  );
+  for (const [{ spans }, { pattern }] of sample(unknown ?? [], read, MAX_SPANS_READ / 4)) model.add(pattern, spans);
   const endpoints = [...model.endpoints().values()];
   const cases = casesOf(endpoints, choice).slice(0, limit);
   let sampled = model.scale > 1 || choice.all.scale > 1;

@@ -14,6 +14,8 @@ const GRACE_SPANS = SPANS_PER_BLOCK / 4;
 const MAX_OPEN_SPANS = 4 * SPANS_PER_BLOCK;
 const LONGEST_GAP_CLOSED = 10 * SECOND;
 const MAX_PARTS = 16;
+/** A larger model would cost more to keep and to read than a sample of its paths. */
+const MAX_MODEL_SIZE = 2500;
 
 interface BlockRow {
   first: number;
@@ -35,8 +37,12 @@ class Changes {
     public next = END_OF_TIME,
   ) {}
 
+  get isVaried(): boolean {
+    return this.added.size + this.removed.size > MAX_MODEL_SIZE;
+  }
+
   count(pattern: number, spans: readonly Span[], sign: 1 | -1): void {
-    (sign > 0 ? this.added : this.removed).add(pattern, spans);
+    if (!this.isVaried) (sign > 0 ? this.added : this.removed).add(pattern, spans);
     if (sign > 0) this.sightings.add(spans);
     this.spans += spans.length;
   }
@@ -71,7 +77,7 @@ export class Blocks {
     this.sql = {
       add: database.prepare(`INSERT INTO blocks VALUES (?, ?, ${BlockState.Open}, 0)`),
       extend: database.prepare("UPDATE blocks SET last = :last WHERE first = :first AND last <> :last"),
-      mark: database.prepare(`UPDATE blocks SET last = ?, state = ${BlockState.Settled}, indexed = 1 WHERE first = ?`),
+      mark: database.prepare("UPDATE blocks SET last = ?, state = ?, indexed = 1 WHERE first = ?"),
       addPart: database.prepare("INSERT INTO block_models VALUES (?, ?, ?)"),
       removeParts: database.prepare("DELETE FROM block_models WHERE block = ?"),
     };
@@ -170,19 +176,26 @@ export class Blocks {
   }
 
   private settle(block: Changes): void {
-    if (block.removed.size > 0) block.added.merge(block.removed.pack(), -1);
-    this.addPart(block.first, 1, block.added);
-    this.histories.write(block.first, block.sightings, now());
-    this.sql.mark.run(block.last, block.first);
+    const { first, last, added, removed, sightings, isVaried } = block;
+    if (!isVaried) {
+      added.merge(removed.pack(), -1);
+      this.addPart(first, 1, added);
+    }
+    this.histories.write(first, sightings, now());
+    this.sql.mark.run(last, isVaried ? BlockState.Varied : BlockState.Settled, first);
     this.open = this.open.filter((other) => other !== block);
   }
 
   private amend(): void {
     if (!this.amended) return;
-    const { first, added, removed, sightings } = this.amended;
+    const { first, added, removed, sightings, isVaried } = this.amended;
     this.amended = undefined;
     this.histories.write(first, sightings, now());
     if (this.selectBlock.get(first)?.state !== BlockState.Settled) return;
+    if (isVaried) {
+      this.giveUp(first);
+      return;
+    }
     this.addPart(first, 1, added);
     this.addPart(first, -1, removed);
     if ((this.countParts.get(first) ?? 0) <= MAX_PARTS) return;
@@ -192,7 +205,13 @@ export class Blocks {
     );
     for (const { sign, model } of parts.all(first)) whole.merge(JSON.parse(model), sign);
     this.sql.removeParts.run(first);
-    this.addPart(first, 1, whole);
+    if (whole.size > MAX_MODEL_SIZE) this.giveUp(first);
+    else this.addPart(first, 1, whole);
+  }
+
+  private giveUp(block: number): void {
+    this.sql.removeParts.run(block);
+    this.database.prepare(`UPDATE blocks SET state = ${BlockState.Varied} WHERE first = ?`).run(block);
   }
 
   private addPart(block: number, sign: 1 | -1, model: Model): void {

@@ -8,8 +8,9 @@ import { BlockState, END_OF_TIME } from "./schema.ts";
 import { patternsIn } from "./zones.ts";
 
 /** These bound the work of one question. Beyond them, it is answered from an even sample. */
-const MAX_MODEL_BYTES = 24_000_000;
-const MAX_SPANS_READ = 130_000;
+const MAX_MODEL_BYTES = 16_000_000;
+const MAX_MODEL_SIZE = 12_000;
+const MAX_SPANS_READ = 100_000;
 const MAX_HEADS = 20_000;
 const MAX_PATHS_PASSED = 100_000;
 
@@ -32,11 +33,10 @@ export class ModelReader implements ModelStore {
   ) {}
 
   model(filter: Filter, effort = 1): Model {
-    const model = new Model();
+    const hashes = this.patternHashes(filter);
     const asked = stretchOf(filter);
-    const blocks = this.all<Stretch & { state: number; bytes: number }>(
-      `SELECT *, (SELECT total(octet_length(model)) FROM block_models WHERE block = first) AS bytes
-       FROM blocks WHERE first <= :last AND last >= :first ORDER BY first`,
+    const blocks = this.all<Stretch & { state: number }>(
+      "SELECT * FROM blocks WHERE first <= :last AND last >= :first ORDER BY first",
       asked,
     );
     // A stored model knows its patterns, but not which of their paths were slow or failed.
@@ -52,21 +52,28 @@ export class ModelReader implements ModelStore {
       if (index > 0 && !stored(blocks[index - 1])) rest[rest.length - 1].last = clipped(block, asked).last;
       else rest.push(clipped(block, asked));
     }
-    this.addStored(model, blocks.filter(stored), filter, effort * MAX_MODEL_BYTES);
+    const model = this.stored(
+      blocks.filter(stored).map(({ first }) => first),
+      new Set(hashes.values()),
+      effort,
+    );
 
-    const { heads, scale } = this.surveyOf(filter, rest);
+    const { heads, scale } = this.surveyOf(filter, hashes, rest);
     const fresh = new Model();
     let read = 0;
     for (const [path, head] of sample(heads, this.read, effort * MAX_SPANS_READ)) {
       fresh.add(head.pattern, path.spans);
       read++;
+      if (fresh.size >= effort * MAX_MODEL_SIZE) break;
     }
-    if (read > 0) model.merge(fresh.pack(), (scale * heads.length) / read);
+    const weight = read > 0 ? (scale * heads.length) / read : 1;
+    if (model.size === 0 && weight === 1) return fresh;
+    model.merge(fresh.pack(), weight);
     return model;
   }
 
   survey(filter: Filter): Survey {
-    return this.surveyOf(filter, [stretchOf(filter)]);
+    return this.surveyOf(filter, this.patternHashes(filter), [stretchOf(filter)]);
   }
 
   readonly read = ({ start, slot }: Head): StoredPath => [...this.select("key = (? << 10 | ?)", start, slot)][0];
@@ -125,27 +132,27 @@ export class ModelReader implements ModelStore {
     return new Map(rows.filter(([id]) => wanted?.has(id) ?? true));
   }
 
-  private addStored(model: Model, blocks: { first: number; bytes: number }[], filter: Filter, maxBytes: number): void {
-    const wanted = new Set(this.patternHashes(filter).values());
-    const chosen: number[] = [];
-    let bytes = 0;
-    for (const block of wanted.size > 0 ? spread(blocks) : []) {
-      chosen.push(block.first);
-      bytes += block.bytes;
-      if (bytes >= maxBytes) break;
-    }
+  private stored(blocks: readonly number[], patterns: ReadonlySet<number>, effort: number): Model {
     const parts = this.database.prepare<[number], { sign: number; model: string }>(
       "SELECT sign, model FROM block_models WHERE block = ?",
     );
-    for (const first of chosen) {
-      for (const part of parts.all(first)) {
-        model.merge(JSON.parse(part.model), (part.sign * blocks.length) / chosen.length, wanted);
+    const model = new Model();
+    let [read, bytes] = [0, 0];
+    for (const block of spread(blocks)) {
+      for (const part of parts.all(block)) {
+        model.merge(JSON.parse(part.model), part.sign, patterns);
+        bytes += part.model.length;
       }
+      read++;
+      if (bytes >= effort * MAX_MODEL_BYTES || model.size >= effort * MAX_MODEL_SIZE) break;
     }
+    if (read === blocks.length) return model;
+    const estimate = new Model();
+    estimate.merge(model.pack(), blocks.length / read);
+    return estimate;
   }
 
-  private surveyOf(filter: Filter, stretches: readonly Stretch[]): Survey {
-    const hashes = this.patternHashes(filter);
+  private surveyOf(filter: Filter, hashes: Map<number, number>, stretches: readonly Stretch[]): Survey {
     const shortest = filter.minDuration || -END_OF_TIME;
     const selectZones = this.database.prepare<[object], Stretch & { paths: number; patterns: string }>(
       `SELECT max(first, :first) AS first, min(last, :last) AS last, paths,

@@ -1,3 +1,4 @@
+import { PATTERN_DIGITS } from "../pattern.ts";
 import type { Database } from "./database.ts";
 import type { Filter, Order, Place } from "./path-store.ts";
 import { END_OF_TIME } from "./schema.ts";
@@ -32,9 +33,10 @@ export function wantedPatterns(database: Database, { service, operation, pattern
     WITH wanted AS MATERIALIZED (
       SELECT id FROM steps WHERE (:service = '' OR service = :service) AND (:operation = '' OR name = :operation))
     SELECT id FROM patterns
-    WHERE (:pattern = '' OR substr(printf('%012x', hash), 1, length(:pattern)) = :pattern)
+    WHERE hash BETWEEN :least AND :most
       AND EXISTS (SELECT 1 FROM json_each(patterns.steps) WHERE value IN wanted)`);
-  return new Set(select.pluck().all({ service: service ?? "", operation: operation ?? "", pattern: pattern ?? "" }));
+  const [least, most] = ["0", "f"].map((digit) => Number.parseInt((pattern ?? "").padEnd(PATTERN_DIGITS, digit), 16));
+  return new Set(select.pluck().all({ service: service ?? "", operation: operation ?? "", least, most }));
 }
 
 /** The places of the first `limit` paths that pass the filter. It reads only the zones that may hold one. */
@@ -52,6 +54,7 @@ export function placesOf(database: Database, filter: Filter, order: Order, limit
     SELECT first, last, longest, ${filter.errors ? "failed_patterns" : "patterns"} AS patterns FROM zones
     WHERE first BETWEEN coalesce((SELECT max(first) FROM zones WHERE first <= :from), :from) AND :to
       AND longest >= :shortest ${filter.errors ? "AND failed_patterns <> '{}'" : ""}
+      ${wanted?.size === 1 ? `AND instr(patterns, '"${[...wanted][0]}"')` : ""}
     ORDER BY ${ordering.zones}`);
   const paths = database.prepare<unknown[], Place>(`
     SELECT key >> 10 AS start, duration, key & 1023 AS slot FROM packed_paths

@@ -73,8 +73,8 @@ CREATE VIEW rollups AS SELECT
 FROM step_minutes m CROSS JOIN steps step ON step.id = m.step;
 `;
 
-/** A block that is cut has lost paths to retention, and its model with them. */
-export const BlockState = { Open: 0, Settled: 1, Cut: 2 } as const;
+/** Only a settled block has a model. One that is cut has lost paths to retention; a varied one has too many patterns. */
+export const BlockState = { Open: 0, Settled: 1, Cut: 2, Varied: 3 } as const;
 
 const MODELS = `
 CREATE TABLE blocks (first INTEGER PRIMARY KEY, last INTEGER NOT NULL, state INTEGER NOT NULL, indexed INTEGER NOT NULL);

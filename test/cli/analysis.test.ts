@@ -72,7 +72,7 @@ test("each question is answered in plain lines", async () => {
 
     web GET /web
       N+1: stock calls SELECT items 1 → 5 times a request (p < 1e-9); see 3a42b2f99ef1ebf3, 8e19dc80ab201e26
-      Slower: the whole path, p50 5.12 ms → 9.38 ms (p < 1e-9); see 428e514fbf3b9ab8, ef366f5751dfaa9d
+      Slower: the whole path, p50 5.12 ms → 9.38 ms (p < 1e-9); see 3a42b2f99ef1ebf3, 8e19dc80ab201e26
 
     Before: 100 paths, 2023-11-14 22:13:20.000 to 2023-11-14 22:14:59.000
     After:  100 paths, 2023-11-14 22:15:00.000 to 2023-11-14 22:16:39.000

@@ -1,8 +1,10 @@
+import { statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { serviceMap } from "../../../collector/analysis/map.ts";
 import { Model } from "../../../collector/analysis/model.ts";
 import { findValue } from "../../../collector/api/find-value.ts";
+import { askPatterns, askWhy } from "../../../collector/api/model-questions.ts";
 import type { Path } from "../../../collector/path.ts";
 import type { Filter } from "../../../collector/store/path-store.ts";
 import { SqliteReader } from "../../../collector/store/sqlite-reader.ts";
@@ -120,5 +122,28 @@ test("a long history is counted exactly without reading it, and a filter on it i
   expect(requests(estimate)).toBe(paths.length);
   const [exact, near] = [whole, estimate].map((model) => [...model.endpoints().values()][0].tree.paths);
   expect(near / exact).toBeCloseTo(1, 1);
+  reader.close();
+});
+
+test("paths of ever new shapes cost no stored model, and are still answered for", () => {
+  const callsOf = (index: number) => times(12, (bit) => bit).filter((bit) => (index >> bit) & 1);
+  const pathOf = (index: number) =>
+    pathAt(
+      index / 10,
+      sketch(
+        "web",
+        0,
+        index === 4000 ? 900 : 20,
+        callsOf(index).map((bit) => sketch(`s${bit}`, bit, bit + 1, [])),
+      ),
+    );
+  const file = join(folder(), "paths.db");
+  const store = SqliteStore.open(file);
+  store.append(times(4096, pathOf), []);
+  store.close();
+  expect(statSync(file).size / (4096 * 13)).toBeLessThan(100);
+  const reader = SqliteReader.open(file);
+  expect(askPatterns(reader, {})).toMatchObject({ sampled: true, endpoints: [{ paths: 4096 }] });
+  expect(askWhy(reader, { minDuration: 800_000 }).causes).toMatchObject([{ service: "web", example: pathOf(4000).id }]);
   reader.close();
 });
