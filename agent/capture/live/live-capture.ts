@@ -26,7 +26,7 @@ export interface LiveCaptureOptions {
 }
 
 /** Waking up is most of what an idle agent costs. The collector waits for a host's watermark for up to a second. */
-const TICK_INTERVAL_MS = { busy: 200, idle: 500 } as const;
+const TICK_INTERVAL_MS = { busy: 200, idle: 650 } as const;
 const IDLE_AFTER_TICKS = 25;
 const SWEEP_INTERVAL = 5 * SECOND;
 const BUFFER_BYTES = 512 * 1024;
