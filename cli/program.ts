@@ -15,6 +15,7 @@ const COMMANDS = new Map<string, () => Promise<{ define(program: Command): void 
   ["patterns", () => import("./commands/patterns.ts")],
   ["why", () => import("./commands/why.ts")],
   ["compare", () => import("./commands/compare.ts")],
+  ["anomalies", () => import("./commands/anomalies.ts")],
   ["find", () => import("./commands/find.ts")],
   ["export", () => import("./commands/export.ts")],
   ["status", () => import("./commands/status.ts")],

@@ -3,6 +3,7 @@ import type { Command, Option } from "commander";
 import { parseDuration, parseSize } from "../collector/api/units.ts";
 import type { Collector } from "../collector/collector.ts";
 import { type Address, formatAddress, parseAddress } from "../proto/address.ts";
+import { Misuse } from "../proto/misuse.ts";
 import { counted } from "./format.ts";
 import { collectSooner } from "./heap.ts";
 import {
@@ -28,10 +29,20 @@ interface ServingOptions extends SecurityOptions {
   rollupAge: number;
   journalAge: number;
   journalSize: number;
+  webhook?: URL;
 }
 
 export function parseAddressOrOff(text: string): Address | false {
   return text !== "off" && parseAddress(text);
+}
+
+/** The error leaves the URL out, as it is often a secret. */
+function parseWebhook(text: string): URL {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password) {
+    throw new Misuse("that is not an http or https URL without a login", "write it like https://example.org/hook");
+  }
+  return url;
 }
 
 export function servingOptions(): Option[] {
@@ -45,6 +56,7 @@ export function servingOptions(): Option[] {
     setting("--rollup-age <duration>", "keep the counts per minute this long", parseDuration, "90d"),
     setting("--journal-age <duration>", "keep records for relink this long", parseDuration, "1d"),
     journalSizeOption(),
+    setting("--webhook <url>", "post new and resolved findings of `pathloom anomalies` here", parseWebhook),
   ];
 }
 
@@ -79,6 +91,7 @@ export async function startCollector(command: Command, optional: readonly ("list
     security,
     grpc: await addressOf("listen"),
     http: await addressOf("http"),
+    webhook: options.webhook,
     onProblem: (problem) => say(problem || "storing again"),
   });
   warnings.forEach(say);

@@ -4,6 +4,7 @@ import { now } from "../proto/clock.ts";
 import type { Security } from "../proto/credentials.ts";
 import { Failure } from "../proto/failure.ts";
 import { checkSecurity, type Listener } from "./api/access.ts";
+import { Alerts } from "./api/alerts.ts";
 import type { AnswerOf, Ask, Question, RequestOf } from "./api/queries.ts";
 import type { QueryApi } from "./api/query-thread.ts";
 import { Inbox } from "./ingest/inbox.ts";
@@ -18,6 +19,8 @@ export interface CollectorOptions extends IntakeOptions {
   /** From `listenAddress`. */
   grpc: Address | undefined;
   http: Address | undefined;
+  /** Is told of findings. */
+  webhook?: URL;
   onProblem(problem: string): void;
 }
 
@@ -27,14 +30,16 @@ export class Collector {
   grpc: Listener | undefined;
   http: Listener | undefined;
   private readonly file: string;
+  private readonly alerts: Alerts;
   private questions: Thread<QueryApi> | undefined;
 
-  private constructor(inbox: Inbox, file: string) {
+  private constructor(inbox: Inbox, file: string, onProblem: (problem: string) => void) {
     this.inbox = inbox;
     this.file = file;
+    this.alerts = new Alerts(this.ask, onProblem);
   }
 
-  static async start({ security, grpc, http, onProblem, ...intake }: CollectorOptions): Promise<Collector> {
+  static async start({ security, grpc, http, webhook, onProblem, ...intake }: CollectorOptions): Promise<Collector> {
     checkSecurity(security);
     const [inbox, { serveGrpc }, { serveHttp }, { collectorMetrics }, { addApiRoutes }] = await Promise.all([
       Inbox.open(intake, onProblem),
@@ -43,7 +48,7 @@ export class Collector {
       import("./api/metrics.ts"),
       import("./api/routes.ts"),
     ]);
-    const collector = new Collector(inbox, intake.file);
+    const collector = new Collector(inbox, intake.file, onProblem);
     const { ask } = collector;
     const problem = (): string => inbox.problem;
     const capture = async (wanted?: CapturePlan): Promise<CaptureState> => {
@@ -56,13 +61,17 @@ export class Collector {
         http &&
         (await serveHttp(http, security, {
           problem,
-          metrics: async () => collectorMetrics(await ask("GetStatus", {}), inbox.queuedBytes),
+          metrics: async () => [
+            ...collectorMetrics(await ask("GetStatus", {}), inbox.queuedBytes),
+            ...(await collector.alerts.metrics()),
+          ],
           addRoutes: (app) => addApiRoutes(app, ask),
         }));
     } catch (error) {
       await collector.stop();
       throw error;
     }
+    if (webhook) collector.alerts.watch(webhook);
     return collector;
   }
 
@@ -80,7 +89,7 @@ export class Collector {
 
   /** Stores all that has arrived. */
   async stop(): Promise<Status> {
-    await Promise.all([this.grpc?.close(), this.http?.close()]);
+    await Promise.all([this.grpc?.close(), this.http?.close(), this.alerts.stop()]);
     await this.questions?.call("close");
     await this.questions?.end();
     return this.inbox.close();

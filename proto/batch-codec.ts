@@ -6,6 +6,7 @@ import {
   type Batch,
   type Columns,
   type Connection,
+  type Gauges,
   type Operation,
   type Process,
   RecordKind,
@@ -26,6 +27,7 @@ export const BATCH_LIMITS = {
   namedText: 32 * 2 ** 20,
   attributes: 32,
   dropCauses: 64,
+  gauges: 16,
 } as const;
 
 const BATCH = messageType("pathloom.v1.Batch");
@@ -38,6 +40,7 @@ interface WireBatch extends Pick<Batch, "run" | "host" | "version" | "capture" |
   sequence: Integer;
   watermark: Integer;
   drops: Record<string, Integer>;
+  gauges: Gauges;
   processes: (Omit<Process, "startTime"> & { startTime: Integer })[];
   connections: (Omit<Connection, "id"> & { id: Integer })[];
   recordCount: number;
@@ -106,6 +109,13 @@ function checkedMap<From, To>(
   const names = Object.keys(map);
   if (names.length > max) refuse(`has more than ${max} ${what}`);
   return Object.fromEntries(names.map((name) => [text(name, BATCH_LIMITS.name, what), check(map[name])]));
+}
+
+function checkedGauges(wire: Gauges): Gauges | undefined {
+  if (Object.keys(wire).length === 0) return undefined;
+  return checkedMap(wire, BATCH_LIMITS.gauges, "gauges", (value) =>
+    value >= 0 && value <= MAX_VALUE ? value : refuse(`has a gauge that is not from 0 to ${MAX_VALUE}`),
+  );
 }
 
 function checkedProcess({ pid, startTime, service }: WireBatch["processes"][number]): Process {
@@ -211,6 +221,7 @@ export function decodeBatch(bytes: Uint8Array): Batch {
     drops: checkedMap(wire.drops, BATCH_LIMITS.dropCauses, "causes of drops", (count) =>
       integer(count, MAX_VALUE, "count of drops"),
     ),
+    gauges: checkedGauges(wire.gauges),
     strings: wire.strings,
     processes: wire.processes.map(checkedProcess),
     connections: wire.connections.map(checkedConnection),

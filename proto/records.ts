@@ -131,6 +131,12 @@ export interface Columns {
   cpu: number[];
 }
 
+/**
+ * How busy a host is: `cpu` and `memory` as the share in use, `disk` as the share of time that the busiest one works,
+ * `network` as bytes a second on the busiest interface.
+ */
+export type Gauges = Record<string, number>;
+
 /** Stands alone: it holds every string, process, connection and operation that its records name. */
 export interface Batch {
   /** Names one start of an agent, or one replay. */
@@ -147,6 +153,8 @@ export interface Batch {
   last: boolean;
   /** Totals since the run began, by cause. */
   drops: Record<string, number>;
+  /** In one batch every few seconds. */
+  gauges?: Gauges;
   /** Entry 0 is the empty string. */
   strings: string[];
   processes: Process[];

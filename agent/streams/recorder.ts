@@ -2,6 +2,7 @@ import {
   type Batch,
   type Columns,
   type Connection,
+  type Gauges,
   type Operation,
   type Process,
   RecordKind,
@@ -133,6 +134,8 @@ function operationLength(operation: Operation): number {
 
 /** Builds the batches of one run. */
 export class Recorder {
+  /** For the next batch. */
+  gauges: Gauges | undefined = undefined;
   private readonly columns = emptyDraft();
   private rows = 0;
   private tokenHashes: number[] = [];
@@ -181,6 +184,7 @@ export class Recorder {
       watermark: this.watermark,
       last,
       drops: { ...this.drops },
+      gauges: this.gauges,
       strings: ["", ...this.strings.take()],
       processes: this.processes.take(),
       connections: this.connections.take(),
@@ -190,6 +194,7 @@ export class Recorder {
       tokenWithins: this.tokenWithins,
     };
     this.rows = 0;
+    this.gauges = undefined;
     this.tokenHashes = [];
     this.tokenWithins = [];
     this.options.onBatch(batch);

@@ -3,6 +3,7 @@ import { emptyStatus, type Status } from "../status.ts";
 import { explainStorageError } from "../store/database.ts";
 import { ORDERS, type Place, type StoredPath } from "../store/path-store.ts";
 import { SqliteReader } from "../store/sqlite-reader.ts";
+import { askAnomalies } from "./ask-anomalies.ts";
 import { checkedFilter } from "./filter.ts";
 import { findValue } from "./find-value.ts";
 import { askCompare, askMap, askPatterns, askWhy } from "./model-questions.ts";
@@ -43,6 +44,7 @@ export class Answerer {
     GetStatus: () => this.reader.state<Status>("status") ?? emptyStatus(),
     GetMap: (request) => askMap(this.reader, request),
     GetPatterns: (request) => askPatterns(this.reader, request),
+    GetAnomalies: (request) => askAnomalies(this.reader, request),
     Explain: (request) => askWhy(this.reader, request),
     Compare: (request) => askCompare(this.reader, request),
     FindValue: ({ value = "", limit = DEFAULT_LIMITS.find, ...request }) =>

@@ -1,4 +1,6 @@
 /** The questions that the CLI, gRPC and HTTP ask. query.proto says what each field means. */
+
+import type { Verdict } from "../analysis/anomalies/anomalies.ts";
 import type { Differences } from "../analysis/compare.ts";
 import type { ServiceMap } from "../analysis/map.ts";
 import type { Patterns } from "../analysis/patterns.ts";
@@ -9,7 +11,7 @@ import type { Filter, Order, Stretch } from "../store/path-store.ts";
 
 export const DEFAULT_PAGE = 20;
 export const MAX_PAGE = 1000;
-export const DEFAULT_LIMITS = { map: 200, patterns: 10, why: 3, compare: 50, find: 100 } as const;
+export const DEFAULT_LIMITS = { map: 200, patterns: 10, why: 3, compare: 50, find: 100, anomalies: 50 } as const;
 
 export interface FilterRequest extends Filter {
   limit?: number;
@@ -73,6 +75,16 @@ export interface Found {
   until?: number;
 }
 
+export interface AnomaliesRequest extends FilterRequest {
+  baseline?: number;
+}
+
+export interface Anomalies extends Verdict {
+  since: number;
+  omitted: number;
+  sampled: boolean;
+}
+
 /** A new question is a line here, in `Answerer`, in query.proto and in routes.ts, under the same name. */
 interface Questions {
   ListPaths: [PathsRequest, Page<PathSummary>];
@@ -81,6 +93,7 @@ interface Questions {
   GetStatus: [Record<string, never>, Status];
   GetMap: [FilterRequest, ServiceMap];
   GetPatterns: [FilterRequest, Patterns];
+  GetAnomalies: [AnomaliesRequest, Anomalies];
   Explain: [FilterRequest, Why];
   Compare: [CompareRequest, Comparison];
   FindValue: [FilterRequest & { value?: string }, Found];

@@ -24,6 +24,7 @@ const ROUTES: Record<string, [Question, Parameters]> = {
   patterns: ["GetPatterns", FILTER],
   why: ["Explain", FILTER],
   compare: ["Compare", { ...FILTER, "baseline-since": parseTime, "baseline-until": parseTime }],
+  anomalies: ["GetAnomalies", { ...FILTER, baseline: parseDuration }],
   find: ["FindValue", { ...FILTER, value: String }],
 };
 

@@ -37,6 +37,7 @@ export class Linking {
     this.writer = new PathWriter(
       {
         append: (paths, replaced) => this.append(paths, replaced),
+        addReadings: (readings) => store.addReadings(readings),
         overlapping: (from, to) => store.overlapping(from, to),
       },
       options,

@@ -85,6 +85,8 @@ export class PathWriter {
       const { paths, replaced } = mend(loose, this.relativesOf(loose));
       this.store.append(paths.map(pathOf), replaced);
     }
+    const readings = this.linker.takeReadings();
+    if (readings.length > 0) this.store.addReadings?.(readings);
     this.position = this.linker.resumePosition();
   }
 

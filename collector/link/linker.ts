@@ -1,4 +1,5 @@
 import type { Batch } from "../../proto/records.ts";
+import type { Reading } from "../reading.ts";
 import { BoundedMap } from "./bounded-map.ts";
 import { Assembler, type Piece } from "./join/assembler.ts";
 import { commonStart } from "./join/wire.ts";
@@ -19,6 +20,8 @@ const QUIET = 3 * SECOND;
 const GONE = 300 * SECOND;
 /** Beyond this, the run that was heard from least recently is closed. */
 const MAX_RUNS = 4096;
+/** Further readings are dropped until these have been taken. */
+const MAX_READINGS = 65_536;
 
 /** How a batch reached the collector. */
 export interface Arrival {
@@ -48,6 +51,7 @@ export class Linker implements RunSink {
   private readonly scoreboard = new Scoreboard();
   /** By host, also after its run has ended. */
   private readonly offsets = new BoundedMap<string, number>(MAX_RUNS * 2);
+  private readonly readings: Reading[] = [];
   private tickets: Ticket[] = [];
   private nextPosition = 0;
   private now = 0;
@@ -156,6 +160,15 @@ export class Linker implements RunSink {
 
   drop(limit: string): void {
     this.scoreboard.drop(limit);
+  }
+
+  observe(reading: Reading): void {
+    if (this.readings.length < MAX_READINGS) this.readings.push(reading);
+    else this.drop("readings");
+  }
+
+  takeReadings(): Reading[] {
+    return this.readings.splice(0);
   }
 
   private close(id: string): void {

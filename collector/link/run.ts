@@ -1,4 +1,5 @@
 import type { Batch } from "../../proto/records.ts";
+import type { Reading } from "../reading.ts";
 import type { Actor } from "./actors.ts";
 import { Arbiter } from "./arbiter/arbiter.ts";
 import type { Context } from "./context.ts";
@@ -30,6 +31,7 @@ export interface RunSink {
   /** It has ended, and its place inside its process is known. */
   settle(span: PendingSpan): void;
   drop(limit: string): void;
+  observe(reading: Reading): void;
 }
 
 export interface LinkOptions {
@@ -125,6 +127,10 @@ export class Run implements SpanSink {
 
   drop(limit: string): void {
     this.sink.drop(limit);
+  }
+
+  observe(reading: Reading): void {
+    this.sink.observe(reading);
   }
 
   private arbiterOf(home: Actor): Arbiter {

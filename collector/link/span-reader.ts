@@ -1,6 +1,8 @@
 import { type Batch, type Operation, RecordFlag, RecordKind, type Token } from "../../proto/records.ts";
+import type { Reading } from "../reading.ts";
 import { type Actor, Actors } from "./actors.ts";
 import { BoundedMap } from "./bounded-map.ts";
+import { Census } from "./census.ts";
 import type { Context } from "./context.ts";
 import { ContextEvents } from "./context-events.ts";
 import { chargeCpu } from "./cpu.ts";
@@ -20,6 +22,7 @@ export interface SpanSink {
   begin(span: PendingSpan, home: Actor | undefined, context: Context | undefined): void;
   end(span: PendingSpan): void;
   drop(limit: string): void;
+  observe(reading: Reading): void;
 }
 
 /** A broker's delivery follows from its message, whatever the broker's threads were doing. */
@@ -32,6 +35,7 @@ export class SpanReader {
   /** When records of any process were lost. */
   readonly gaps = new Gaps();
   private readonly actors: Actors;
+  private readonly census: Census;
   private readonly events = new ContextEvents();
   /** By exchange. In a capture it holds the call, whose partner is the request. */
   private readonly open = new Map<number, PendingSpan>();
@@ -54,6 +58,7 @@ export class SpanReader {
     private readonly sink: SpanSink,
   ) {
     this.actors = new Actors(clock);
+    this.census = new Census(clock, this.open, this.gaps);
   }
 
   read(batch: Batch, ticket: Ticket): void {
@@ -62,12 +67,15 @@ export class SpanReader {
     this.batchOperations = batch.operations.map((operation) => this.intern(operation));
     this.batchActors = batch.processes.map(() => undefined);
     this.nextToken = 0;
-    const { kind, tokenCount } = batch.columns;
+    this.census.note(batch);
+    const { kind, time, tokenCount } = batch.columns;
     for (let row = 0; row < kind.length; row++) {
+      if (time[row] >= this.census.dueAt) this.takeReading(time[row]);
       if (batch.capture) this.readCaptured(row);
       else this.readLive(row);
       this.nextToken += tokenCount[row];
     }
+    if (batch.watermark >= this.census.dueAt && !batch.capture) this.takeReading(batch.watermark);
   }
 
   /** Ends the exchanges that began before `before` as unfinished, at `time`. */
@@ -76,6 +84,11 @@ export class SpanReader {
       if (span.start >= before) return;
       this.abandon(exchange, span, time);
     }
+  }
+
+  private takeReading(time: number): void {
+    const reading = this.census.take(time, this.batch.capture);
+    if (reading) this.sink.observe(reading);
   }
 
   private abandon(exchange: number, span: PendingSpan, time: number): void {

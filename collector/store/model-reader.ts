@@ -1,8 +1,10 @@
 import { BloomFilter } from "../analysis/history.ts";
 import { Model } from "../analysis/model.ts";
 import { type Head, type Survey, sample, spread } from "../analysis/source.ts";
+import type { Reading } from "../reading.ts";
 import type { Database } from "./database.ts";
 import type { Filter, History, ModelStore, StoredPath, Stretch } from "./path-store.ts";
+import { selectReadings } from "./readings.ts";
 import { wantedPatterns } from "./scan.ts";
 import { BlockState, END_OF_TIME } from "./schema.ts";
 import { patternsIn } from "./zones.ts";
@@ -74,6 +76,10 @@ export class ModelReader implements ModelStore {
 
   survey(filter: Filter): Survey {
     return this.surveyOf(filter, this.patternHashes(filter), [stretchOf(filter)]);
+  }
+
+  readings(filter: Filter): Reading[] {
+    return selectReadings(this.database, stretchOf(filter));
   }
 
   readonly read = ({ start, slot }: Head): StoredPath => [...this.select("key = (? << 10 | ?)", start, slot)][0];

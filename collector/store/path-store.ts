@@ -2,6 +2,7 @@ import type { BloomFilter } from "../analysis/history.ts";
 import type { Model } from "../analysis/model.ts";
 import type { Head, Survey } from "../analysis/source.ts";
 import type { Path } from "../path.ts";
+import type { Reading } from "../reading.ts";
 
 /** What the linker needs of a store. Times are microseconds since the epoch. */
 export interface PathStore {
@@ -9,6 +10,8 @@ export interface PathStore {
   append(paths: Path[], replaced: string[]): void;
   /** The paths that were under way at some time from `from` to `to`, both included, oldest first. */
   overlapping(from: number, to: number): Path[];
+  /** A reading of the same host and time replaces the stored one. */
+  addReadings?(readings: readonly Reading[]): void;
 }
 
 /** Every condition that is set must hold. */
@@ -65,6 +68,8 @@ export interface ModelStore {
   /** `effort` is the share of that amount which it may use. */
   model(filter: Filter, effort?: number): Model;
   survey(filter: Filter): Survey;
+  /** The newest within the filter's times, oldest first. */
+  readings(filter: Filter): Reading[];
   readonly read: (head: Head) => StoredPath;
   /** Of all stored paths within the filter's times, if there are any. */
   extent(filter: Filter): Stretch | undefined;

@@ -1,4 +1,5 @@
 import { type Database, usedBytes } from "./database.ts";
+import { expireReadings } from "./readings.ts";
 import { END_OF_TIME, MINUTE } from "./schema.ts";
 
 /** Ages are in microseconds. */
@@ -58,6 +59,7 @@ export function removeLeftovers(database: Database, { maxRollupAge, maxBytes }: 
 
   const firstStart = number("SELECT key >> 10 FROM packed_paths ORDER BY key LIMIT 1") ?? END_OF_TIME;
   const firstPath = Math.floor(firstStart / MINUTE);
+  expireReadings(database, firstPath * MINUTE, maxBytes);
   const rowsAllowed = Math.floor(maxBytes / BYTES_PER_ROLLUP_ROW_ALLOWED);
   const excess = (number("SELECT count(*) FROM step_minutes") ?? 0) - rowsAllowed;
   const firstRollup = Math.max(

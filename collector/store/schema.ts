@@ -93,7 +93,17 @@ CREATE TABLE histories (
 CREATE INDEX histories_by_block ON histories (block, period, service);
 `;
 
-export const PATHS_FORMAT: Format = { name: "database", applicationId: 0x504c4d50, migrations: [FIRST, MODELS] };
+const READINGS = `
+CREATE TABLE readings (
+  time_us INTEGER NOT NULL, host TEXT NOT NULL, gauges TEXT NOT NULL, loads TEXT NOT NULL, PRIMARY KEY (time_us, host)
+) WITHOUT ROWID;
+`;
+
+export const PATHS_FORMAT: Format = {
+  name: "database",
+  applicationId: 0x504c4d50,
+  migrations: [FIRST, MODELS, READINGS],
+};
 
 /** A row's key is its start, shifted left by ten bits, plus a slot below this. */
 export const PATHS_PER_MICROSECOND = 1024;

@@ -1,9 +1,11 @@
 import type { Path } from "../path.ts";
+import type { Reading } from "../reading.ts";
 import { Blocks } from "./blocks.ts";
 import { type Database, openForWriting, usedBytes } from "./database.ts";
 import { Dictionary } from "./dictionary.ts";
 import { packSpans } from "./packing.ts";
 import type { PathStore } from "./path-store.ts";
+import { insertReadings } from "./readings.ts";
 import { type Retention, removeLeftovers, removeOldZones } from "./retention.ts";
 import { Rollups } from "./rollups.ts";
 import { END_OF_TIME, MINUTE, PATHS_FORMAT, PATHS_PER_MICROSECOND } from "./schema.ts";
@@ -89,6 +91,10 @@ export class SqliteStore extends SqliteReader implements PathStore {
       this.rollups.flush();
       this.blocks.flush();
     });
+  }
+
+  addReadings(readings: readonly Reading[]): void {
+    this.transaction(() => insertReadings(this.database, readings));
   }
 
   overlapping(from: number, to: number): Path[] {

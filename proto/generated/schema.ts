@@ -184,6 +184,11 @@ export const schema: object = {
                   "type": "bytes",
                   "id": 16,
                   "protoName": "token_withins"
+                },
+                "gauges": {
+                  "keyType": "string",
+                  "type": "double",
+                  "id": 17
                 }
               }
             },
@@ -369,6 +374,10 @@ export const schema: object = {
                 "Compare": {
                   "requestType": "CompareRequest",
                   "responseType": "Comparison"
+                },
+                "GetAnomalies": {
+                  "requestType": "AnomaliesRequest",
+                  "responseType": "Anomalies"
                 },
                 "FindValue": {
                   "requestType": "ValueRequest",
@@ -963,6 +972,217 @@ export const schema: object = {
                   "type": "uint64",
                   "id": 7,
                   "protoName": "duplicate_batches"
+                }
+              }
+            },
+            "AnomaliesRequest": {
+              "oneofs": {
+                "_since": {
+                  "oneof": [
+                    "since"
+                  ]
+                },
+                "_until": {
+                  "oneof": [
+                    "until"
+                  ]
+                },
+                "_service": {
+                  "oneof": [
+                    "service"
+                  ]
+                },
+                "_operation": {
+                  "oneof": [
+                    "operation"
+                  ]
+                },
+                "_minDuration": {
+                  "oneof": [
+                    "minDuration"
+                  ]
+                },
+                "_errors": {
+                  "oneof": [
+                    "errors"
+                  ]
+                },
+                "_pattern": {
+                  "oneof": [
+                    "pattern"
+                  ]
+                },
+                "_limit": {
+                  "oneof": [
+                    "limit"
+                  ]
+                },
+                "_baseline": {
+                  "oneof": [
+                    "baseline"
+                  ]
+                }
+              },
+              "fields": {
+                "since": {
+                  "type": "int64",
+                  "id": 1,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "until": {
+                  "type": "int64",
+                  "id": 2,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "service": {
+                  "type": "string",
+                  "id": 3,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "operation": {
+                  "type": "string",
+                  "id": 4,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "minDuration": {
+                  "type": "uint64",
+                  "id": 5,
+                  "protoName": "min_duration",
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "errors": {
+                  "type": "bool",
+                  "id": 6,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "pattern": {
+                  "type": "string",
+                  "id": 7,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "limit": {
+                  "type": "uint32",
+                  "id": 9,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "baseline": {
+                  "type": "uint64",
+                  "id": 10,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                }
+              }
+            },
+            "Anomalies": {
+              "fields": {
+                "findings": {
+                  "rule": "repeated",
+                  "type": "Finding",
+                  "id": 1
+                },
+                "since": {
+                  "type": "int64",
+                  "id": 2
+                },
+                "judged": {
+                  "type": "uint64",
+                  "id": 3
+                },
+                "leftOut": {
+                  "type": "uint64",
+                  "id": 4,
+                  "protoName": "left_out"
+                },
+                "omitted": {
+                  "type": "uint32",
+                  "id": 5
+                },
+                "sampled": {
+                  "type": "bool",
+                  "id": 6
+                }
+              }
+            },
+            "Finding": {
+              "fields": {
+                "kind": {
+                  "type": "string",
+                  "id": 1
+                },
+                "service": {
+                  "type": "string",
+                  "id": 2
+                },
+                "operation": {
+                  "type": "string",
+                  "id": 3
+                },
+                "callee": {
+                  "type": "string",
+                  "id": 4
+                },
+                "replica": {
+                  "type": "string",
+                  "id": 5
+                },
+                "host": {
+                  "type": "string",
+                  "id": 6
+                },
+                "metric": {
+                  "type": "string",
+                  "id": 7
+                },
+                "summary": {
+                  "type": "string",
+                  "id": 8
+                },
+                "observed": {
+                  "type": "double",
+                  "id": 9
+                },
+                "usual": {
+                  "type": "double",
+                  "id": 10
+                },
+                "first": {
+                  "type": "int64",
+                  "id": 11
+                },
+                "last": {
+                  "type": "int64",
+                  "id": 12
+                },
+                "paths": {
+                  "type": "uint64",
+                  "id": 13
+                },
+                "endpoints": {
+                  "rule": "repeated",
+                  "type": "string",
+                  "id": 14
+                },
+                "examples": {
+                  "rule": "repeated",
+                  "type": "string",
+                  "id": 15
                 }
               }
             },

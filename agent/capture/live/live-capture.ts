@@ -7,6 +7,7 @@ import { type AttachMode, type Attachment, attachProbes, checkHost } from "./att
 import { Clock, quickestReading, readClocks } from "./clock.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { EventCursor, EventKind } from "./events.ts";
+import { HostGauges } from "./host-gauges.ts";
 import { holdsSocket, withDescendants } from "./proc.ts";
 import { Processes } from "./processes.ts";
 import { Scope, type ScopeOptions } from "./scope.ts";
@@ -41,6 +42,7 @@ export class LiveCapture {
   private readonly probes: Probes;
   private readonly clock = new Clock();
   private readonly event = new EventCursor(BUFFER_BYTES);
+  private readonly gauges = new HostGauges();
   private readonly sockets: Sockets;
   private readonly tlsSessions: TlsSessions;
   private readonly uprobes: Uprobes;
@@ -125,8 +127,10 @@ export class LiveCapture {
     if (this.stopped) return;
     this.timer = setTimeout(() => this.poll(), TICK_INTERVAL_MS[++this.idleTicks > IDLE_AFTER_TICKS ? "idle" : "busy"]);
     const now = this.clock.latest;
-    if (now - this.sweptAt >= SWEEP_INTERVAL) {
+    // At each multiple of the interval, so that all hosts sample the same moments.
+    if (Math.floor(now / SWEEP_INTERVAL) !== Math.floor(this.sweptAt / SWEEP_INTERVAL)) {
       this.sweptAt = now;
+      this.options.recorder.gauges = this.gauges.sample(now);
       this.sockets.expire(now);
       this.uprobes.sweep();
     }
