@@ -1,12 +1,13 @@
 import { Command } from "commander";
 import { accuracy } from "./accuracy.ts";
+import { faults } from "./faults.ts";
 import { compare, why } from "./findings.ts";
 import { outage } from "./outage.ts";
 import { soak } from "./soak.ts";
 import { SPEED_BENCHMARKS } from "./speed.ts";
 import { timing } from "./timing.ts";
 
-const BENCHMARKS = [accuracy, outage, soak, timing, why, compare, ...SPEED_BENCHMARKS];
+const BENCHMARKS = [accuracy, faults, outage, soak, timing, why, compare, ...SPEED_BENCHMARKS];
 
 const program = new Command("scripts/bench").description("Measures Pathloom, and prints Markdown tables.");
 for (const benchmark of BENCHMARKS) program.addCommand(benchmark);

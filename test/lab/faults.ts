@@ -54,7 +54,7 @@ const SOURCES = join(ROOT, "test/lab/services/faults");
 const SERVICES: ServiceName[] = ["gateway", "catalog", "orders", "payments", "stock"];
 /** The services read their switches every 50 ms. */
 const SWITCHING_MS = 100;
-const PRICES = { few: 20, many: 30_000 };
+const PRICES = { few: 20, many: 60_000 };
 const FILL_PRICES = "redis.call('DEL','prices') for i=1,ARGV[1] do redis.call('RPUSH','prices',i*7919%10007) end";
 
 /** What Pathloom calls a service when it traces it. */
