@@ -14,6 +14,8 @@ const MAX_CAUSES = 5;
 const MAX_ORDERINGS = 20;
 /** A cause is named if it accounts for this share of the extra time. */
 const LEAST_SHARE = 0.05;
+/** An endpoint is explained if its slow paths lose this share of the time that those of the worst one lose. */
+const LEAST_LOSS = 0.02;
 
 export interface Cause extends Tier {
   operation: string;
@@ -171,7 +173,9 @@ function casesOf(endpoints: Endpoint[], { all, chosen }: Choice): Case[] {
   const lost = ({ heads: [some, rest] }: Case): number =>
     sum(some) - (some.length * sum(rest)) / Math.max(rest.length, 1);
   const ranked = cases.filter(({ heads }) => heads[0].length > 0).map((one) => ({ one, time: lost(one) }));
-  return largest(ranked, ({ time }) => time).map(({ one }) => one);
+  const most = ranked.reduce((highest, { time }) => Math.max(highest, time), 0);
+  const worthwhile = ranked.filter(({ time }) => chosen || time >= LEAST_LOSS * most);
+  return largest(worthwhile, ({ time }) => time).map(({ one }) => one);
 }
 
 function explanationOf({ endpoint, threshold }: Case, inquiry: Inquiry, chosen: number): Explanation {
