@@ -79,4 +79,6 @@ export const Circumstance = {
   Burst: 8,
   /** The context is a goroutine. */
   Goroutine: 16,
+  /** What the context read last may have been lost. */
+  AfterLoss: 32,
 } as const;

@@ -2,6 +2,7 @@ import type { Rule } from "../../path.ts";
 import { Clue } from "../clue.ts";
 import type { PendingSpan } from "../pending-span.ts";
 import { closedShare } from "../rules/chain.ts";
+import { mayHaveLostItsCause } from "../rules/lost.ts";
 import { proposeNeighbours } from "../rules/neighbour.ts";
 import { QueueRule } from "../rules/queue.ts";
 import { proposeByValue } from "../rules/token.ts";
@@ -259,8 +260,9 @@ export class Arbiter {
       return;
     }
     this.learn(call, true, false);
-    if (winner && adopt(winner.request.span, ruleFor(winner), winner.probability)) {
-      call.span.runnersUp = runnersUp(winner);
-    }
+    if (!winner) return;
+    const rule = ruleFor(winner);
+    if (rule === "timing" && mayHaveLostItsCause(call.span)) call.span.incomplete = true;
+    else if (adopt(winner.request.span, rule, winner.probability)) call.span.runnersUp = runnersUp(winner);
   }
 }

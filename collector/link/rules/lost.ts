@@ -1,4 +1,4 @@
-import { Clue } from "../clue.ts";
+import { Circumstance, Clue } from "../clue.ts";
 import type { Context } from "../context.ts";
 import type { PendingSpan } from "../pending-span.ts";
 
@@ -22,4 +22,13 @@ export function disownCalls(context: Context, since: number, polls: number): voi
 /** The record that was lost may have been what the context read last. */
 export function forgetInput(context: Context): void {
   context.lastInput = context.cause = context.lastCall = undefined;
+  context.sinceInput |= Circumstance.AfterLoss;
+}
+
+/** Then timing would only give the call to a stranger. */
+export function mayHaveLostItsCause({ act }: PendingSpan): boolean {
+  return (
+    act !== undefined &&
+    ((act.circumstances & Circumstance.AfterLoss) !== 0 || act.clues[Clue.Turn]?.incomplete === true)
+  );
 }
