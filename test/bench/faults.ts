@@ -6,7 +6,14 @@ import { errorOf, measureCpuTimes, totalOf } from "../lab/cpu-time.ts";
 import { recordWindows, TRIALS, type Trial, type Window, windowsFileIn } from "../lab/fault-windows.ts";
 import { FAULT_PROGRAMS } from "../lab/faults.ts";
 import { databaseIn } from "../lab/harness.ts";
-import { DEADLINE_SECONDS, findingsOf, tryReplicaFaults } from "../lab/replica-trials.ts";
+import {
+  DEADLINE_SECONDS,
+  DOUBLED_LOAD,
+  findingsOf,
+  REPLICA_FAULTS,
+  type ReplicaTrial,
+  tryReplicaFaults,
+} from "../lab/replica-trials.ts";
 import { ebpf } from "../support/requirements.ts";
 import { amount, count, demand, median, printFigure, workFolder } from "./figures.ts";
 import { printHeader } from "./table.ts";
@@ -46,9 +53,9 @@ async function scoreWindows(folder: string, rounds: number): Promise<void> {
   }
 }
 
-function scoreReplicas(folder: string): Promise<void> {
+function scoreReplicas(folder: string, trials: ReplicaTrial[]): Promise<void> {
   demand(ebpf, FAULT_PROGRAMS);
-  return tryReplicaFaults(folder, ({ name, isFault, seconds, others }) => {
+  return tryReplicaFaults(folder, trials, ({ name, isFault, seconds, others }) => {
     if (isFault)
       printFigure({ name: `${name} replica: named after`, value: seconds, unit: "s", atMost: DEADLINE_SECONDS });
     const accuracy = others.map(({ summary }) => summary).join("; ");
@@ -73,7 +80,12 @@ async function scoreCpuTimes(folder: string): Promise<void> {
   }
 }
 
-const PARTS = { windows: scoreWindows, replicas: scoreReplicas, cpu: scoreCpuTimes };
+const PARTS = {
+  windows: scoreWindows,
+  replicas: (folder: string) => scoreReplicas(folder, REPLICA_FAULTS),
+  load: (folder: string) => scoreReplicas(folder, [DOUBLED_LOAD]),
+  cpu: scoreCpuTimes,
+};
 type Part = keyof typeof PARTS;
 
 export const faults = new Command("faults")

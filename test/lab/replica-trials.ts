@@ -13,8 +13,18 @@ const ASK_EVERY_MS = 2000;
 export const DEADLINE_SECONDS = 30;
 
 const [one, two, three, four] = PORTS.stock;
-const TRIALS: { name: string; faults: Faults; port?: number; kinds?: FindingKind[]; rate?: number }[] = [
-  { name: "doubled load", faults: {}, rate: 2 * RATE },
+
+export interface ReplicaTrial {
+  name: string;
+  faults: Faults;
+  /** The replica to be named, and by what kinds of finding. */
+  port?: number;
+  kinds?: FindingKind[];
+  rate?: number;
+}
+
+export const DOUBLED_LOAD: ReplicaTrial = { name: "doubled load", faults: {}, rate: 2 * RATE };
+export const REPLICA_FAULTS: ReplicaTrial[] = [
   { name: "slow", faults: { delay: { at: [one], milliseconds: 40, share: 1 } }, port: one, kinds: ["slow-replica"] },
   { name: "hung", faults: { hang: { at: [two] } }, port: two, kinds: ["stuck-replica", "silent-replica"] },
   { name: "frozen", faults: { frozen: { at: [three] } }, port: three, kinds: ["silent-replica"] },
@@ -34,14 +44,18 @@ export async function findingsOf(database: string, ...flags: string[]): Promise<
   return JSON.parse(await pathloomOutput(["anomalies", "--db", database, "--json", ...flags])).findings;
 }
 
-export async function tryReplicaFaults(folder: string, report: (outcome: ReplicaOutcome) => void): Promise<void> {
+export async function tryReplicaFaults(
+  folder: string,
+  trials: ReplicaTrial[],
+  report: (outcome: ReplicaOutcome) => void,
+): Promise<void> {
   const host = new Namespace();
   try {
     const shop = await FaultyShop.start(host, folder);
     await trace(host, folder, async () => {
       shop.visit(RATE);
-      await sleep(WARM_UP_MS);
-      for (const { name, faults, port, kinds = [], rate = RATE } of TRIALS) {
+      for (const [index, { name, faults, port, kinds = [], rate = RATE }] of trials.entries()) {
+        await sleep(index === 0 ? WARM_UP_MS : RECOVERY_MS);
         const began = Date.now();
         const elapsed = (): number => (Date.now() - began) / 1000;
         const ask = (): Promise<Finding[]> => findingsOf(databaseIn(folder), "--since", `${began * 1000}`);
@@ -57,7 +71,6 @@ export async function tryReplicaFaults(folder: string, report: (outcome: Replica
         report({ name, isFault: port !== undefined, seconds, others });
         shop.visit(RATE);
         await shop.set({});
-        await sleep(RECOVERY_MS);
       }
       shop.visit(0);
     });

@@ -1,4 +1,5 @@
 /** What is unusual in a stretch of time. docs/anomalies.md explains each kind of finding. */
+import { SECOND } from "../../../proto/clock.ts";
 import type { Reading } from "../../reading.ts";
 import { entryIn, largest } from "../answers.ts";
 import { endpointKey, type Model } from "../model.ts";
@@ -10,9 +11,9 @@ import { peerSets, roundsOf, strainedHosts, stuckReplicas } from "./replica-read
 import { groupsOf } from "./replicas.ts";
 import { LEAST_SPANS, StepWatch } from "./step-watch.ts";
 
-const SECOND = 1_000_000;
 /** How long each must last. In a short capture, a third of it will do. */
 const LEAST_DURATIONS = { slowStep: SECOND, slowReplica: 5 * SECOND, silence: 10 * SECOND };
+const KNOCK_ON_SHARE = 0.5;
 const MAX_EXAMPLES = 3;
 const MAX_ENDPOINTS = 10;
 /** What points at a cause comes before what may follow from it. */
@@ -89,15 +90,22 @@ function judgeSteps(usual: Model, trusted: readonly Seen[], leastDuration: numbe
 
 /** Whether a finding about a replica already says it. */
 function isExplained(suspicion: Suspicion, by: Suspicion): boolean {
-  if (suspicion.service !== by.service || !overlap(suspicion, by)) return false;
-  if (suspicion.kind === "slow-step") return by.kind === "slow-replica";
+  if (!overlap(suspicion, by)) return false;
+  if (suspicion.kind === "slow-step") {
+    if (suspicion.service === by.service) return by.kind === "slow-replica";
+    // Callers that time out start threads and connections, which slows a few of their other requests.
+    return by.callers?.has(suspicion.service) === true && (suspicion.share ?? 1) < KNOCK_ON_SHARE;
+  }
   const isSame = suspicion.replica === by.replica && suspicion.host === by.host;
   return suspicion.kind === "silent-replica" && by.kind === "stuck-replica" && isSame;
 }
 
 /** The one with the most paths speaks for the group, or else the latest. */
 function findingOf(group: readonly Suspicion[], scale: number): Finding {
-  const [{ evidence: _, ...leader }] = largest(group.toReversed(), ({ evidence }) => evidence.length);
+  const [{ evidence: _evidence, callers: _callers, share: _share, ...leader }] = largest(
+    group.toReversed(),
+    ({ evidence }) => evidence.length,
+  );
   const paths = [...new Set(group.flatMap(({ evidence }) => evidence))];
   const examples = paths.filter(({ wanted }) => wanted).slice(-MAX_EXAMPLES);
   return {

@@ -46,6 +46,10 @@ export interface Suspicion extends Partial<Omit<Finding, "paths" | "endpoints" |
   last: number;
   /** The paths that show it, oldest first. */
   evidence: Seen[];
+  /** Of a replica. */
+  callers?: ReadonlySet<string>;
+  /** Of a slow step: the share of requests that are slow. */
+  share?: number;
 }
 
 export function overlap(one: { first: number; last: number }, other: { first: number; last: number }): boolean {

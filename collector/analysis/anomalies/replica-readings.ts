@@ -2,7 +2,7 @@
 import type { Gauges } from "../../../proto/records.ts";
 import { type Load, READING_INTERVAL, type Reading } from "../../reading.ts";
 import { entryIn } from "../answers.ts";
-import { inWords, median, percent, type Suspicion } from "./finding.ts";
+import { inWords, percent, type Suspicion } from "./finding.ts";
 import { addressOf, describe, fieldsOf, type Group, type Replica } from "./replicas.ts";
 
 /** A difference counts once it has shown in this many readings in a row. */
@@ -65,9 +65,9 @@ export function peerSets(groups: readonly Group[]): Replica[][] {
   return [...new Map(groups.map((group) => [keyOf(group), [...group.replicas]])).values()];
 }
 
-/** The median of the others, which for an outlier is the lower median of all. */
+/** Of two replicas, the less busy one is the usual. */
 function lowMedian(values: readonly number[]): number {
-  return -median(values.map((value) => -value)) + 0;
+  return values.toSorted((a, b) => a - b)[(values.length - 1) >> 1];
 }
 
 export function stuckReplicas(replicas: readonly Replica[], rounds: readonly Round[]): Suspicion[] {

@@ -2,7 +2,7 @@
 import type { Span } from "../../path.ts";
 import { entryIn } from "../answers.ts";
 import { childrenOf, isTrusted, selfTime } from "../steps.ts";
-import type { Seen } from "./finding.ts";
+import type { Seen, Suspicion } from "./finding.ts";
 
 /** Groups with more replicas than this are not compared. */
 const MAX_REPLICAS = 256;
@@ -14,6 +14,8 @@ export interface Replica {
   address: string;
   /** When it was asked something that it answered. */
   answered: number[];
+  /** The services that wait for it. */
+  callers: Set<string>;
 }
 
 /** A request that was answered. */
@@ -57,13 +59,23 @@ export function groupsOf(paths: readonly Seen[]): Group[] {
       if (span.kind !== "request" || span.incomplete || span.setup || span.oneWay) continue;
       const { service, host, operation } = span;
       const address = addressOf(span.serverAddress, span.serverPort);
-      const replica = entryIn(replicas, `${address} ${host}`, () => ({ service, host, address, answered: [] }));
+      const replica = entryIn(replicas, `${address} ${host}`, () => ({
+        service,
+        host,
+        address,
+        answered: [],
+        callers: new Set<string>(),
+      }));
       const call = spans[span.parent]?.kind === "call" ? spans[span.parent] : undefined;
       const key = `${call && nameOf(call)}\0${nameOf(span) || depths[index]}\0${operation.name}`;
       const group = entryIn(groups, key, (): Group => ({ operation: operation.name, replicas: new Set(), visits: [] }));
       const way = call ? selfTime(spans, span.parent, children[span.parent]) : 0;
       const time = spans[0].start;
-      group.replicas.add(replica);
+      if (!group.replicas.has(replica)) {
+        group.replicas.add(replica);
+        for (let above = span.parent; above >= 0; above = spans[above].parent)
+          replica.callers.add(spans[above].service);
+      }
       group.visits.push({
         replica,
         time,
@@ -80,6 +92,11 @@ export function describe({ service, host, address }: Replica): string {
   return `${service === address ? service : `${service} at ${address}`} on ${host}`;
 }
 
-export function fieldsOf({ service, host, address }: Replica): { service: string; host: string; replica: string } {
-  return { service, host, replica: address };
+export function fieldsOf({
+  service,
+  host,
+  address,
+  callers,
+}: Replica): Pick<Suspicion, "service" | "host" | "replica" | "callers"> {
+  return { service, host, replica: address, callers };
 }

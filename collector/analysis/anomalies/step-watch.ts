@@ -187,10 +187,20 @@ export class StepWatch {
     const observed = median(found.hits.map(({ value }) => value));
     const usual = Math.round(node.self.quantile(0.5));
     const where = place === "network" ? `on the network or in the queue to ${service}` : `in ${service}`;
-    const share = percent(found.hits.length / found.trials);
-    const summary = `${node.step.name} spends ${inWords(observed)} ${where} in ${share} of requests, usually ${inWords(usual)}`;
+    const share = found.hits.length / found.trials;
+    const summary = `${node.step.name} spends ${inWords(observed)} ${where} in ${percent(share)} of requests, usually ${inWords(usual)}`;
     const operation = node.step.name;
-    return { kind: "slow-step", service, operation, metric: place, summary, observed, usual, ...evidenceOf(found) };
+    return {
+      kind: "slow-step",
+      service,
+      operation,
+      metric: place,
+      share,
+      summary,
+      observed,
+      usual,
+      ...evidenceOf(found),
+    };
   }
 }
 
