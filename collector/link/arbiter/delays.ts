@@ -22,7 +22,7 @@ const PRIOR = ((): Float64Array => {
 /** How many observations the wider distribution counts as. */
 const PRIOR_WEIGHT = 12;
 /** A bucket's observations are spread over the neighbours that together hold about this many. */
-const NEIGHBOURS = 12;
+const SMOOTHED_OVER = 12;
 const MAX_SPREAD = 12;
 /** This share of delays can be of any length. Without it, a long one that was once missed would never be learned. */
 const UNFORESEEN = 0.002;
@@ -62,7 +62,7 @@ export class Delays {
       let near = counts[bucket];
       for (; spread < MAX_SPREAD; spread++) {
         near += (bucket >= spread ? counts[bucket - spread] : 0) + this.tally.count(bucket + spread);
-        if (near >= NEIGHBOURS) break;
+        if (near >= SMOOTHED_OVER) break;
       }
       const unit = counts[bucket] / (spread + 1) ** 2;
       for (let at = Math.max(0, bucket - spread); at <= Math.min(BUCKETS - 1, bucket + spread); at++) {

@@ -14,7 +14,10 @@ export function mosquitto(): Service {
     settings: {},
     command({ port, folder }) {
       const file = join(folder, "mosquitto.conf");
-      writeFileSync(file, `listener ${port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\nlog_dest none\n`);
+      writeFileSync(
+        file,
+        `listener ${port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\nmax_queued_messages 100000\nlog_dest none\n`,
+      );
       return ["mosquitto", "-c", file];
     },
   };
