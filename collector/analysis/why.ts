@@ -9,7 +9,7 @@ import type { StepNode } from "./step-tree.ts";
 import { entryOf, isTrusted } from "./steps.ts";
 import { type Side, type Trait, Traits } from "./traits.ts";
 
-const MAX_SPANS_READ = 36_000;
+const MAX_SPANS_READ = 30_000;
 const MAX_CAUSES = 5;
 const MAX_ORDERINGS = 20;
 /** A cause is named if it accounts for this share of the extra time. */

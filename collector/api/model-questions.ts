@@ -18,6 +18,9 @@ const EXAMPLES = 2;
 const PATHS_TRIED = 20;
 /** After this many searches for one answer, it goes without more examples. */
 const MAX_SEARCHES = 60;
+/** These questions have more to read than one model. */
+const WHY_EFFORT = 0.2;
+const COMPARE_EFFORT = 0.5;
 
 function examplesIn(reader: PathReader, filter: Filter): Examples {
   let searches = 0;
@@ -56,7 +59,7 @@ export function askWhy({ models }: PathReader, request: FilterRequest): Why {
     (!pattern || formatPattern(head.pattern).startsWith(pattern));
   const chosen = minDuration || errors || pattern ? { ...models.survey(filter), test } : undefined;
   return why(
-    models.model(scope),
+    models.model(scope, WHY_EFFORT),
     { all: models.survey(scope), chosen },
     models.read,
     request.limit ?? DEFAULT_LIMITS.why,
@@ -96,7 +99,7 @@ export function askCompare(reader: PathReader, request: CompareRequest, baseline
     : periodsOf(reader, request);
   const [before, after] = [baseline ?? reader, reader].map((store, side): Compared & { period: Period } => {
     const filter = { ...conditions, ...periods[side] };
-    const model = store.models.model(filter, 0.5);
+    const model = store.models.model(filter, COMPARE_EFFORT);
     return { model, examples: examplesIn(store, filter), period: periodOf(store, filter, model) };
   });
   return {

@@ -15,6 +15,8 @@ const MAX_MODEL_SIZE = 12_000;
 const MAX_SPANS_READ = 100_000;
 const MAX_HEADS = 20_000;
 const MAX_PATHS_PASSED = 100_000;
+/** A sample of a long time takes this many paths from each of many zones. */
+const GLIMPSE = 32;
 
 type HeadRow = [start: number, slot: number, duration: number, pattern: number, error: number];
 /** Reads the paths that meet a condition in SQL. */
@@ -169,9 +171,12 @@ export class ModelReader implements ModelStore {
     const zones = stretches
       .flatMap(({ first, last }) => selectZones.all({ first, last, shortest }))
       .filter((zone) => patternsIn(zone.patterns, hashes, shortest).length > 0);
+    const all = zones.reduce((sum, zone) => sum + zone.paths, 0);
+    const glimpse = all > MAX_PATHS_PASSED && !filter.errors && !filter.minDuration;
     const selectHeads = this.database.prepare<number[], HeadRow>(
       `SELECT key >> 10, key & 1023, duration, pattern, error FROM packed_paths
-       WHERE key BETWEEN ? << 10 AND (? << 10 | 1023) AND duration >= ? ${filter.errors ? "AND error" : ""}`,
+       WHERE key BETWEEN ? << 10 AND (? << 10 | 1023) AND duration >= ? ${filter.errors ? "AND error" : ""}
+       ${glimpse ? `LIMIT ${GLIMPSE}` : ""}`,
     );
     const heads: Head[] = [];
     let passed = 0;
@@ -182,9 +187,10 @@ export class ModelReader implements ModelStore {
         if (pattern !== undefined) heads.push({ start, slot, duration, pattern, error: error === 1 });
         rows++;
       }
-      passed += zone.paths;
-      if (heads.length >= MAX_HEADS || rows >= 2 * MAX_HEADS || passed >= MAX_PATHS_PASSED) break;
+      passed += glimpse ? Math.min(zone.paths, GLIMPSE) : zone.paths;
+      if (heads.length >= (glimpse ? MAX_HEADS / 2 : MAX_HEADS) || rows >= 2 * MAX_HEADS || passed >= MAX_PATHS_PASSED)
+        break;
     }
-    return { heads, scale: passed > 0 ? zones.reduce((sum, zone) => sum + zone.paths, 0) / passed : 1 };
+    return { heads, scale: passed > 0 ? all / passed : 1 };
   }
 }
