@@ -1,5 +1,6 @@
 import { type Connection, type Operation, RecordFlag, type Token } from "../../proto/records.ts";
 import type { Rule, RunnerUp, Span } from "../path.ts";
+import { appended } from "./appended.ts";
 import { CLUES } from "./clue.ts";
 import type { Gaps } from "./gaps.ts";
 
@@ -36,7 +37,8 @@ export interface Ticket {
 export interface Mark {
   readonly thread: number;
   readonly polls: number;
-  readonly time: number;
+  /** The same for the events of one syscall. */
+  readonly moment: number;
   /** Counts the run's records. */
   readonly order: number;
 }
@@ -138,8 +140,7 @@ export class PendingSpan {
     child.rule = rule;
     child.confidence = confidence;
     if (this.stored) return true;
-    if (this.children) this.children.push(child);
-    else this.children = [child];
+    this.children = appended(this.children, child);
     return true;
   }
 }

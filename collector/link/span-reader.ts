@@ -13,6 +13,8 @@ import { disownCalls, forgetInput } from "./rules/lost.ts";
 
 /** Beyond this, a run's oldest open exchanges become unfinished spans. */
 export const MAX_OPEN_EXCHANGES = 250_000;
+/** Small integers need no allocation. */
+const MOMENTS = 2 ** 30;
 const MAX_SKIPPED = 4096;
 const MAX_OPERATIONS = 65_536;
 const MAX_UNUSED_CONNECTIONS = 65_536;
@@ -293,9 +295,10 @@ export class SpanReader {
 
   private tokensOf(row: number): Token[] {
     const { columns, tokenHashes, tokenWithins } = this.batch;
-    const tokens: Token[] = [];
-    for (let at = this.nextToken; at < this.nextToken + columns.tokenCount[row]; at++) {
-      tokens.push({ hash: tokenHashes[at], within: tokenWithins[at] });
+    // A list that grows by pushing takes room for 17 entries.
+    const tokens = new Array<Token>(columns.tokenCount[row]);
+    for (let at = 0; at < tokens.length; at++) {
+      tokens[at] = { hash: tokenHashes[this.nextToken + at], within: tokenWithins[this.nextToken + at] };
     }
     return tokens;
   }
@@ -323,6 +326,6 @@ export class SpanReader {
 
   private mark(row: number): Mark {
     const { thread, polls, time } = this.batch.columns;
-    return { thread: thread[row], polls: polls[row], time: time[row], order: this.order++ };
+    return { thread: thread[row], polls: polls[row], moment: (time[row] % MOMENTS) | 0, order: this.order++ };
   }
 }

@@ -1,7 +1,7 @@
 import type { Rule } from "../../path.ts";
 import { Clue } from "../clue.ts";
 import type { PendingSpan } from "../pending-span.ts";
-import { closedShare } from "../rules/chain.ts";
+import { closedShare, EXACT_SHARE } from "../rules/chain.ts";
 import { mayHaveLostItsCause } from "../rules/lost.ts";
 import { proposeNeighbours } from "../rules/neighbour.ts";
 import { QueueRule } from "../rules/queue.ts";
@@ -87,7 +87,8 @@ export class Arbiter {
       arena.calls = linkToDeliveries(arena.calls, round.decide);
     }
     const contested = [...this.arenas].filter(
-      ({ requests, calls }) => calls.length > 0 && requests.concat(calls).some(({ end }) => end <= round.cutoff),
+      ({ requests, calls }) =>
+        calls.length > 0 && [requests, calls].some((spans) => spans.some(({ end }) => end <= round.cutoff)),
     );
     if (contested.length > 0) this.arbitrate(contested, round);
     for (const arena of this.arenas) {
@@ -153,7 +154,7 @@ export class Arbiter {
     proposeByValue(requests, calls);
     if (calls[0].site.pid === 0) return;
     const byTurn = closedShare(requests, Clue.Turn);
-    if (byTurn > 0.995) return;
+    if (byTurn > EXACT_SHARE) return;
     proposeNeighbours(calls);
     this.queue.propose(requests, calls, search, byTurn);
   }

@@ -1,6 +1,7 @@
+import { appended } from "../appended.ts";
 import { Circumstance, CLUES, Clue, maskOf, NAMING } from "../clue.ts";
 import type { PendingSpan } from "../pending-span.ts";
-import { CHAINING, closedShare, closes, linkOf } from "../rules/chain.ts";
+import { CHAINING, closedShare, closes, EXACT_SHARE, linkOf } from "../rules/chain.ts";
 import type { Label } from "./labels.ts";
 import type { Model } from "./model.ts";
 import { Proposal } from "./trust.ts";
@@ -21,6 +22,7 @@ const RATE_NEIGHBOURS = 200;
 /** The clues that only a reply gives. */
 const HINDSIGHT = 1 << Clue.Answered;
 const NAMING_CLUES = maskOf(...NAMING);
+const MAX_HINTS = 16;
 const MAX_FIELD = 8;
 const NO_PROPOSALS: readonly Proposal[] = [];
 /** Stand-ins until the solver gives a member lists of its own. */
@@ -109,12 +111,14 @@ export class Window {
     this.calls = calls.map((span, index) => new Member(span, model.callLabels.of(span), index));
     for (const { span, index } of this.requests) span.index = index;
     for (const { span, index } of this.calls) span.index = index;
-    for (const clue of CHAINING) {
+    // A capture shows no acts to chain.
+    for (const clue of calls[0]?.site.pid === 0 ? [] : CHAINING) {
       const share = closedShare(requests, clue);
       const proven = requests.length >= PROVEN_REPLIES && share >= PROVEN_SHARE;
       if (clue === Clue.Turn) this.takesTurns = share >= TURNS_SHARE;
       for (const request of this.requests) this.traceChain(request, clue, proven);
       if (proven) this.provenChains.push(clue);
+      if (proven && clue === Clue.Turn && share > EXACT_SHARE) break;
     }
     for (const call of this.calls) {
       this.gatherProposals(call);
@@ -210,8 +214,7 @@ export class Window {
   private fasten(call: Member, owner: Member, proposal: Proposal | undefined): void {
     call.pin = owner;
     call.pinProposal = proposal;
-    if (owner.pinned) owner.pinned.push(call);
-    else owner.pinned = [call];
+    owner.pinned = appended(owner.pinned, call);
   }
 
   private traceChain(request: Member, clue: Clue, proven: boolean): void {
@@ -232,26 +235,27 @@ export class Window {
 
   private hint(request: Member, call: Member | undefined): void {
     if (!call) return;
-    if (!request.hinted) request.hinted = [call];
-    else if (request.hinted.length < 16 && !request.hinted.includes(call)) request.hinted.push(call);
+    const { hinted } = request;
+    if (!hinted || (hinted.length < MAX_HINTS && !hinted.includes(call))) request.hinted = appended(hinted, call);
   }
 
   private gatherProposals(member: Member): void {
     const { span } = member;
     if (!span.act) return;
     const { clues, circumstances } = span.act;
-    const proposals: Proposal[] = [];
+    let proposals: Proposal[] | undefined;
     for (let clue = 0; clue < CLUES.length; clue++) {
       const named = clues[clue];
       if (!named || named === span || !this.memberOf(named)) continue;
       if (span.isCall && named.start > span.start) continue;
-      let proposal = proposals.find((other) => other.span === named);
+      let proposal = proposals?.find((other) => other.span === named);
       if (!proposal) {
         proposal = new Proposal(named);
-        proposals.push(proposal);
+        proposals = appended(proposals, proposal);
       }
       proposal.clues |= 1 << clue;
     }
+    if (!proposals) return;
     for (const proposal of proposals) {
       proposal.closed = (proposal.clues & member.closedClues) !== 0;
       proposal.ofCall = span.isCall;

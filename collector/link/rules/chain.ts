@@ -4,6 +4,9 @@ import type { PendingSpan } from "../pending-span.ts";
 /** The clues that name an act's trigger, and so chain from a reply back to its request. */
 export const CHAINING = [Clue.Turn, Clue.Handover, Clue.Queue] as const;
 
+/** A rule that closes this share of chains leaves nothing for the others to do. */
+export const EXACT_SHARE = 0.995;
+
 /** Which of a span's clues continues the chain of `clue`. */
 export function linkOf(span: PendingSpan, clue: Clue): Clue {
   const clues = span.act?.clues;

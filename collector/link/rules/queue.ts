@@ -1,6 +1,6 @@
 import { Clue, NAMING } from "../clue.ts";
 import type { PendingSpan } from "../pending-span.ts";
-import { closedShare } from "./chain.ts";
+import { closedShare, EXACT_SHARE } from "./chain.ts";
 import { eventsOf, type LoopEvent, MAX_SCAN } from "./loop-events.ts";
 import { Stages } from "./stages.ts";
 
@@ -32,7 +32,6 @@ const DISCIPLINES: readonly Discipline[] = [
 const SEARCHED_EVENTS = 4000;
 /** Queues by stage close more chains by chance, and cost more to learn. */
 const STAGED_CHANCE = 0.7;
-const GOOD_ENOUGH = 0.995;
 /** Any rule leads this share of replies back to their requests. */
 const CHANCE = 0.15;
 /** A discipline that closes this much less than it did is searched for afresh. */
@@ -126,7 +125,7 @@ export class QueueRule {
       if (share <= best) continue;
       best = share;
       this.discipline = discipline;
-      if (best > GOOD_ENOUGH) return;
+      if (best > EXACT_SHARE) return;
     }
     if (rival > 0.9 || threaded) return;
     this.stages.learn(events);

@@ -150,7 +150,7 @@ export class Stages {
       // A walk always ends at its own reply. What puts it to the test is that replies leave in order too.
       const leader = leaders[walk.stage];
       if (!leader || leader.since < walk.since) leaders[walk.stage] = walk;
-      else if (leader.request.act?.mark?.time !== mark.time) {
+      else if (leader.request.act?.mark?.moment !== mark.moment) {
         clues[Clue.Queue] = undefined;
         cost += OVERTAKEN_REPLY;
       }

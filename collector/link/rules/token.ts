@@ -6,17 +6,20 @@ const MAX_CARRIERS = 64;
 const TRACE_ID_LENGTH = 32;
 
 class Carriers<Key> {
-  private readonly byValue = new Map<Key, PendingSpan[]>();
+  /** Most values have one carrier, which is spared a list. */
+  private readonly byValue = new Map<Key, PendingSpan | PendingSpan[]>();
 
   add(value: Key, request: PendingSpan): void {
     const carriers = this.byValue.get(value);
-    if (!carriers) this.byValue.set(value, [request]);
+    if (!carriers) this.byValue.set(value, request);
+    else if (!Array.isArray(carriers)) this.byValue.set(value, carriers === request ? request : [carriers, request]);
     else if (carriers.length <= MAX_CARRIERS && carriers[carriers.length - 1] !== request) carriers.push(request);
   }
 
   /** The one carrier that was open when the call began; or, failing any, the one carrier there is. */
   only(value: Key, call: PendingSpan): PendingSpan | undefined {
-    const carriers = this.byValue.get(value);
+    const known = this.byValue.get(value);
+    const carriers = !known || Array.isArray(known) ? known : [known];
     if (!carriers || carriers.length > MAX_CARRIERS) return undefined;
     let found: PendingSpan | undefined;
     let earlier = 0;
