@@ -1,5 +1,6 @@
 import { existsSync, mkdirSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { sendLoad, startApplication, truthIn, truthOf } from "../lab/application.ts";
 import { capture, exportedSpans, requirementsOf } from "../lab/harness.ts";
 import { scenarioNamed } from "../lab/scenarios.ts";
@@ -25,6 +26,7 @@ import { measured, profiled } from "./usage.ts";
 const SCENARIO = scenarioNamed("tcpdump");
 /** The request itself, the proxy's call, and 1.5 calls from each of two tiers. */
 const EXCHANGES_PER_REQUEST = 5.75;
+const REAPING_MS = 1000;
 const PAIRING = ["-Y", "http.response", "-T", "fields", "-e", "http.time"];
 
 interface Options extends SpeedOptions {
@@ -47,6 +49,8 @@ async function record(file: string, folder: string, { exchanges, clients }: Opti
   } finally {
     host.destroy();
   }
+  // A service that ended during a measurement would be counted in it.
+  await sleep(REAPING_MS);
 }
 
 async function measure(options: Options): Promise<void> {
