@@ -49,6 +49,7 @@ interface LastRecord {
   goroutine: number;
   /** The thread's CPU time as far as records have told it; -1 if unknown. */
   cpu: number;
+  cpuAt: number;
 }
 
 type Draft = Record<keyof Columns, Float64Array>;
@@ -269,9 +270,11 @@ export class Recorder {
     last.polls = moment.polls;
     last.goroutine = moment.goroutine;
     if (exchange === 0 || moment.cpu <= 0) return;
-    // A reply that is recorded late has an earlier reading.
+    // A reading falls when the kernel discounts what a hypervisor stole, and a reply recorded late has an old one.
     this.columns.cpu[row] = last.cpu < 0 ? 1 : 1 + Math.max(moment.cpu - last.cpu, 0);
-    last.cpu = Math.max(last.cpu, moment.cpu);
+    if (moment.time < last.cpuAt) return;
+    last.cpu = moment.cpu;
+    last.cpuAt = moment.time;
   }
 
   private lastRecordOf(thread: number): LastRecord {
@@ -279,7 +282,7 @@ export class Recorder {
     if (last) return last;
     // Forgetting costs one needless Part a thread, and its CPU time up to its next record.
     if (this.lastRecords.size >= Limit.threads) this.lastRecords.clear();
-    last = { exchange: 0, polls: 0, goroutine: 0, cpu: -1 };
+    last = { exchange: 0, polls: 0, goroutine: 0, cpu: -1, cpuAt: 0 };
     this.lastRecords.set(thread, last);
     return last;
   }

@@ -13,8 +13,8 @@ const HOUR = 3600 * SECOND;
 /** A replica is missed for this long after its last answer. */
 const REMEMBERED = 600 * SECOND;
 /** These bound the work of one question. */
-const MAX_SPANS = { judged: 60_000, earlier: 10_000 };
-const BASELINE_EFFORT = 0.25;
+const MAX_SPANS = { judged: 30_000, earlier: 5000 };
+const BASELINE_EFFORT = 0.15;
 
 function passes({ spans }: Path, head: Head, { service, operation, minDuration, errors, pattern }: Filter): boolean {
   if (head.duration < (minDuration ?? 0) || (errors && !head.error)) return false;

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { errorOf, measureCpuTimes, totalOf } from "../lab/cpu-time.ts";
+import { type CpuTime, errorOf, measureCpuTimes } from "../lab/cpu-time.ts";
 import { FAULT_PROGRAMS } from "../lab/faults.ts";
 import { databaseIn } from "../lab/harness.ts";
 import { describeNeeding, ebpf } from "../support/needs.ts";
@@ -12,10 +12,11 @@ describeNeeding("CPU time", [ebpf, FAULT_PROGRAMS], () => {
     const timesOf = await measureCpuTimes(folder, 2.5, 5);
     const stock = timesOf("stock");
     expect(stock.length).toBeGreaterThan(15);
-    expect(errorOf(totalOf(stock))).toBeLessThan(0.1);
-    // A virtual machine's stolen time can spoil single requests.
-    expect(stock.filter((time) => errorOf(time) < 0.1).length / stock.length).toBeGreaterThan(0.7);
-    expect(errorOf(totalOf(timesOf("orders")))).toBeLessThan(0.5);
+    // A virtual machine's stolen time can spoil single requests, and with them a sum.
+    const shareWithin = (error: number, times: CpuTime[]): number =>
+      times.filter((time) => errorOf(time) < error).length / times.length;
+    expect(shareWithin(0.1, stock)).toBeGreaterThan(0.8);
+    expect(shareWithin(0.5, timesOf("orders"))).toBeGreaterThan(0.8);
 
     const database = ["--db", databaseIn(folder)];
     const [{ id }] = JSON.parse(await pathloomOutput(["paths", "--json", ...database]));
