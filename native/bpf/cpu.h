@@ -4,20 +4,33 @@
 
 #include "state.h"
 
-TABLE(cpu_lags, BPF_MAP_TYPE_PERCPU_ARRAY, u32, u64, 1);
+struct running {
+  u64 task;
+  u64 lag;
+};
+
+TABLE(running, BPF_MAP_TYPE_PERCPU_ARRAY, u32, struct running, 1);
+
+static __always_inline void note_running(struct running *slot, struct task_struct *task) {
+  slot->task = (u64)task;
+  slot->lag = bpf_ktime_get_boot_ns() - READ(task, se.sum_exec_runtime);
+}
 
 SEC("raw_tp/sched_switch")
 int on_switch(struct bpf_raw_tracepoint_args *context) {
-  struct task_struct *next = (void *)context->args[2];
   u32 zero = 0;
-  u64 *lag = bpf_map_lookup_elem(&cpu_lags, &zero);
-  if (lag) *lag = bpf_ktime_get_boot_ns() - READ(next, se.sum_exec_runtime);
+  struct running *slot = bpf_map_lookup_elem(&running, &zero);
+  if (slot) note_running(slot, (void *)context->args[2]);
   return 0;
 }
 
 // How many nanoseconds the current thread's CPU time is behind the clock; 0 if unknown.
 static __always_inline u64 cpu_lag(void) {
   u32 zero = 0;
-  u64 *lag = bpf_map_lookup_elem(&cpu_lags, &zero);
-  return lag ? *lag : 0;
+  struct running *slot = bpf_map_lookup_elem(&running, &zero);
+  if (!slot || !slot->task) return 0;
+  // A rare switch goes unseen, and would lend this thread another's time.
+  struct task_struct *task = (void *)bpf_get_current_task();
+  if (slot->task != (u64)task) note_running(slot, task);
+  return slot->lag;
 }

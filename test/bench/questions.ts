@@ -1,7 +1,7 @@
 import type { ServiceMap } from "../../collector/analysis/map.ts";
 import type { Patterns } from "../../collector/analysis/patterns.ts";
 import type { Why } from "../../collector/analysis/why.ts";
-import type { Comparison, Found, PathSummary } from "../../collector/api/queries.ts";
+import type { Anomalies, Comparison, Found, PathSummary } from "../../collector/api/queries.ts";
 import { run } from "../support/child.ts";
 import { pathloomCommand, pathloomOutput } from "../support/pathloom.ts";
 import {
@@ -38,6 +38,7 @@ function questionsAbout(path: PathSummary): Asked[] {
     ["why --min-duration 1s", ["--min-duration", "1s"], ({ causes }: Why) => causes[0].service === "payment"],
     ["why --errors", ["--errors"], ({ endpoints }: Why) => endpoints.length > 0],
     ["compare", [], isUnchanged],
+    ["anomalies", [], ({ judged, findings }: Anomalies) => judged > 0 && findings.length === 0],
     ["find ID", [path.target.split("/")[2]], ({ paths }: Found) => paths.some(({ id }) => id === path.id)],
     ["find products", ["products"], ({ paths }: Found) => paths.length === 100],
   ];
@@ -49,7 +50,11 @@ async function timed(work: () => Promise<unknown>): Promise<number> {
   return performance.now() - began;
 }
 
-export const questions = speedBenchmark("questions", "run map, patterns, why, compare and find on a long history", 3)
+export const questions = speedBenchmark(
+  "questions",
+  "run map, patterns, why, compare, anomalies and find on a long history",
+  3,
+)
   .option("--spans <n>", "in the history; at least a million", count, 10_000_000)
   .action(async (options: SpeedOptions & { spans: number }) => {
     const database = shopDatabase(workFolder(options), options.spans);
