@@ -9,7 +9,8 @@ import type { StepNode } from "./step-tree.ts";
 import { entryOf, isTrusted } from "./steps.ts";
 import { type Side, type Trait, Traits } from "./traits.ts";
 
-const MAX_SPANS_READ = 30_000;
+/** Of the chosen paths, and of the rest, which vary less. */
+const MAX_SPANS_READ = [13_000, 5000] as const;
 const MAX_CAUSES = 5;
 const MAX_ORDERINGS = 20;
 /** A cause is named if it accounts for this share of the extra time. */
@@ -217,7 +218,7 @@ export function why(model: Model, choice: Choice, read: ReadPath, limit: number)
   const unknown = choice.chosen?.heads.filter(
     ({ pattern }) => !model.trusted.has(pattern) && !model.doubtful.has(pattern),
   );
-  for (const [{ spans }, { pattern }] of sample(unknown ?? [], read, MAX_SPANS_READ / 4)) model.add(pattern, spans);
+  for (const [{ spans }, { pattern }] of sample(unknown ?? [], read, MAX_SPANS_READ[1])) model.add(pattern, spans);
   const endpoints = [...model.endpoints().values()];
   const cases = casesOf(endpoints, choice).slice(0, limit);
   let sampled = model.scale > 1 || choice.all.scale > 1;
@@ -225,7 +226,7 @@ export function why(model: Model, choice: Choice, read: ReadPath, limit: number)
     const inquiry = new Inquiry(one.endpoint);
     const tried = [0, 0];
     for (const side of [0, 1] as const) {
-      for (const [path] of sample(one.heads[side], read, MAX_SPANS_READ / cases.length / 2)) {
+      for (const [path] of sample(one.heads[side], read, MAX_SPANS_READ[side] / cases.length)) {
         tried[side]++;
         if (isTrusted(path.spans)) inquiry.add(path, side);
       }

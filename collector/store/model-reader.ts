@@ -17,6 +17,7 @@ const MAX_HEADS = 20_000;
 const MAX_PATHS_PASSED = 100_000;
 /** A sample of a long time takes this many paths from each of many zones. */
 const GLIMPSE = 32;
+const MAX_GLIMPSED = 7000;
 
 type HeadRow = [start: number, slot: number, duration: number, pattern: number, error: number];
 /** Reads the paths that meet a condition in SQL. */
@@ -188,7 +189,7 @@ export class ModelReader implements ModelStore {
         rows++;
       }
       passed += glimpse ? Math.min(zone.paths, GLIMPSE) : zone.paths;
-      if (heads.length >= (glimpse ? MAX_HEADS / 2 : MAX_HEADS) || rows >= 2 * MAX_HEADS || passed >= MAX_PATHS_PASSED)
+      if (heads.length >= (glimpse ? MAX_GLIMPSED : MAX_HEADS) || rows >= 2 * MAX_HEADS || passed >= MAX_PATHS_PASSED)
         break;
     }
     return { heads, scale: passed > 0 ? all / passed : 1 };
