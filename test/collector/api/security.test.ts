@@ -71,6 +71,12 @@ const FOR_QUESTIONS = [
   "ReadPaths",
   "FindPaths",
   "GetStatus",
+  "GetMap",
+  "GetPatterns",
+  "Explain",
+  "Compare",
+  "GetAnomalies",
+  "FindValue",
   "Check",
   "Watch",
 ];

@@ -112,6 +112,11 @@ export class TlsSession {
     return true;
   }
 
+  /** Whether a record that waits for its plaintext could hold a read of `count` bytes. */
+  hasUnread(count: number, filled: boolean): boolean {
+    return this.withheld.length > 0 && this.findInInbox(count, filled) >= 0;
+  }
+
   /** Gives the conversation the records withheld so far. Their headers are all that it needs. */
   release(): void {
     const header = Buffer.of(0, 3, 3, 0, 0);

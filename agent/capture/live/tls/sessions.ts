@@ -9,6 +9,7 @@ import { type SessionHost, TlsSession } from "./session.ts";
 /** Library objects of one process that have written but are not yet matched with a socket. */
 const UNBOUND_LIMIT = 1024;
 const READER_LIMIT = 4096;
+const NEWCOMER_LIMIT = 64;
 /** Microseconds for which records wait for plaintext, and plaintext for its first record. */
 const RECORD_PATIENCE = 500_000;
 const PLAINTEXT_PATIENCE = 10_000_000;
@@ -19,6 +20,8 @@ class Library {
   readonly unbound = new Map<number, Outbox>();
   /** The session from which each thread or goroutine last read. */
   readonly readers = new Map<number, TlsSession>();
+  /** The latest sessions that were seen before they were bound. */
+  readonly newcomers: TlsSession[] = [];
   /** Whose plaintext each of them last offered. */
   readonly writers = new Map<number, number>();
 }
@@ -45,7 +48,10 @@ export class TlsSessions implements SessionHost {
     this.library = this.libraryOf(event.pid);
     this.context = moment.goroutine || moment.thread;
     if (!(event.flags & EventFlag.Sent)) remember(this.library.readers, this.context, session);
-    if (!session.outbox) this.withholding.add(session);
+    if (session.outbox) return;
+    this.withholding.add(session);
+    const { newcomers } = this.library;
+    if (!newcomers.includes(session) && newcomers.push(session) > NEWCOMER_LIMIT) newcomers.shift();
   }
 
   handle(event: EventCursor, moment: Moment): void {
@@ -64,7 +70,8 @@ export class TlsSessions implements SessionHost {
       const filled = (event.flags & EventFlag.Filled) !== 0;
       if (session?.read(event, filled, moment, false)) return;
       // A library's object can outlive its socket's binding, or be reused before that socket is closed.
-      const reader = library.readers.get(context);
+      const reader =
+        library.readers.get(context) ?? (session ? undefined : this.onlyUnread(library, event.length, filled));
       const mayBeOther = reader && reader !== session && (!session || !reader.outbox);
       if (mayBeOther && reader.read(event, filled, moment, false)) this.bindReader(library, address, reader);
       else session?.read(event, filled, moment, true);
@@ -113,6 +120,12 @@ export class TlsSessions implements SessionHost {
       }
     }
     return watermark;
+  }
+
+  /** Go may decrypt in a new goroutine what came in with the handshake. Then just one connection must fit. */
+  private onlyUnread(library: Library, count: number, filled: boolean): TlsSession | undefined {
+    const fitting = library.newcomers.filter((session) => !session.outbox && session.hasUnread(count, filled));
+    return fitting.length === 1 ? fitting[0] : undefined;
   }
 
   private libraryOf(pid: number): Library {
