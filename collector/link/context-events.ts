@@ -39,7 +39,10 @@ export class ContextEvents {
     this.turnTo(context, context.backlog?.take(connection, undefined, time, mark.polls), mark);
     this.advanceBurst(context, mark);
     const circumstances = circumstancesOf(context, mark.polls);
-    this.openings.set(connection.id, { time, context, mark, work: workOf(context), circumstances });
+    // A loop that has not waited since its input is still in that turn, whichever thread has woken it meanwhile.
+    const inTurn = context.multiplexes && !context.isGoroutine && mark.polls === context.inputPolls;
+    const work = inTurn ? context.lastInput : workOf(context);
+    this.openings.set(connection.id, { time, context, mark, work, circumstances });
     context.sinceInput |= Circumstance.AfterCall;
     context.answer = undefined;
   }

@@ -10,13 +10,15 @@ const UNEVEN = 0.1;
 const EARLY = -3.5;
 const LEAST_EVIDENCE = -3;
 const ENOUGH_EVIDENCE = 4;
-const MOST_EVIDENCE = 24;
+const MOST_EVIDENCE = 40;
 
 interface Beat {
   time: number;
   interval: number;
   /** A running geometric mean of the intervals. */
   usual: number;
+  /** The least that it has been since the timer was noticed. Load stretches a timer's intervals, and then lets go. */
+  least: number;
 }
 
 /** Tells whether a kind of span comes at intervals, to each address apart, as a timer's do. */
@@ -33,17 +35,18 @@ export class Rhythm {
   note({ start, connection }: PendingSpan): void {
     const beat = this.beats.get(connection.serverAddress);
     if (!beat) {
-      this.beats.set(connection.serverAddress, { time: start, interval: 0, usual: 0 });
+      this.beats.set(connection.serverAddress, { time: start, interval: 0, usual: 0, least: 0 });
       return;
     }
     const interval = Math.max(start - beat.time, 1);
     if (beat.usual > 0) {
-      const early = interval < SHORTEST_PERIOD || interval < 0.35 * beat.usual;
+      const early = interval < SHORTEST_PERIOD || interval < Math.min(0.35 * beat.usual, 0.7 * beat.least);
       const said = early ? EARLY : Math.abs(interval - beat.interval) < 0.2 * interval ? EVEN : UNEVEN;
       this.evidence = Math.min(Math.max(this.evidence + said, LEAST_EVIDENCE), MOST_EVIDENCE);
     }
     const counted = Math.max(interval, SHORTEST_PERIOD);
     if (counted !== beat.usual) beat.usual = beat.usual > 0 ? beat.usual * (counted / beat.usual) ** 0.1 : counted;
+    beat.least = this.evidence >= ENOUGH_EVIDENCE ? Math.min(beat.least || beat.usual, beat.usual) : beat.usual;
     beat.time = start;
     beat.interval = interval;
     this.usual = beat.usual;

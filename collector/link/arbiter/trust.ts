@@ -66,12 +66,16 @@ export class Trust {
     const incidental = !proposal.closed && (proposal.clues & ~INCIDENTAL) === 0;
     const suspect = incidental && label.calls > 0 && label.onChains < label.calls * 0.02;
     if (suspect) general = Math.min(general, prior);
+    let { ceiling } = proposal;
     if (!proposal.closed && (proposal.clues & ~FALLIBLE) === 0) {
-      general *= label.background.share(0, 1, PRIOR_WEIGHT);
+      const foreground = label.background.share(0, 1, PRIOR_WEIGHT);
+      general *= foreground;
       if (label.scheduled) general *= incidental ? 0.02 : 0.2;
+      // What was learned before the timer was noticed must not keep itself alive.
+      if (incidental) ceiling = Math.min(ceiling, label.scheduled ? 0.02 : 2 * foreground ** 2);
     }
     const own = label.trust.get(proposal.key);
-    const trust = Math.min(own?.share(1, general, LABEL_PRIOR_WEIGHT) ?? general, proposal.ceiling);
+    const trust = Math.min(own?.share(1, general, LABEL_PRIOR_WEIGHT) ?? general, ceiling);
     proposal.trust = suspect ? trust / (trust + (1 - trust) * SUSPICION) : trust;
     proposal.evidence = own?.total ?? 0;
   }
