@@ -16,6 +16,8 @@ const MAX_ERRAND = 600_000_000;
 export class Actor {
   /** It has read a request. */
   serves = false;
+  /** The calls that it has made before that. */
+  earlyCalls = 0;
   startTime: number | undefined = undefined;
   readonly arena = new Arena();
   /** The server that started it while at work, and the context that did. */

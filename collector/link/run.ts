@@ -23,6 +23,9 @@ const MAX_OPEN_TIME = 900 * SECOND;
 const MAX_UNDECIDED = 400_000;
 /** Idle arbiters beyond this are forgotten, with what they had learned. */
 const MAX_ARBITERS = 512;
+/** A server's timers show in the calls before its first request. A command that makes only a few needs no arbiter. */
+const PASSING_CALLS = 4;
+const OVERHEARD_CALLS = 256;
 
 /** What becomes of a run's spans. */
 export interface RunSink {
@@ -118,6 +121,11 @@ export class Run implements SpanSink {
       return;
     }
     this.decide(span);
+  }
+
+  overhear(call: PendingSpan, actor: Actor): void {
+    const count = ++actor.earlyCalls;
+    if (count > PASSING_CALLS && count < OVERHEARD_CALLS) this.arbiterOf(actor).overhear(call);
   }
 
   end(span: PendingSpan): void {

@@ -22,6 +22,8 @@ const MAX_UNUSED_CONNECTIONS = 65_536;
 export interface SpanSink {
   /** `home` is the actor among whose requests and calls the span is weighed, if any. */
   begin(span: PendingSpan, home: Actor | undefined, context: Context | undefined): void;
+  /** A call of a process that has served no request so far. */
+  overhear(call: PendingSpan, actor: Actor): void;
   end(span: PendingSpan): void;
   drop(limit: string): void;
   observe(reading: Reading): void;
@@ -208,6 +210,7 @@ export class SpanReader {
     if (home) span.act = new Act();
     if (!span.isCall) this.events.read(context, span, this.mark(row));
     else if (home) this.events.call(actor, context, span, this.mark(row));
+    else if (!actor.serves) this.sink.overhear(span, actor);
     this.sink.begin(span, home, context);
   }
 

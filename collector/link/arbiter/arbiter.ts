@@ -78,6 +78,11 @@ export class Arbiter {
     (span.isCall ? this.model.callLabels : this.model.requestLabels).of(span).rhythm.note(span);
   }
 
+  /** Takes only the timing of a call that can have no parent. */
+  overhear(call: PendingSpan): void {
+    this.model.callLabels.of(call).rhythm.note(call);
+  }
+
   round(round: Round): void {
     for (const arena of this.arenas) {
       for (const call of arena.calls) if (call.disowned) round.decide(call);
