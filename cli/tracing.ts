@@ -18,6 +18,7 @@ export interface TracingOptions extends StreamFlags, SelectionOptions {
   cgroup?: string;
   pid?: number;
   attach: "auto" | "kprobe" | "tracepoint";
+  ringBytes?: number;
   host: string;
 }
 
@@ -78,7 +79,7 @@ export async function startTracing(options: TracingOptions, planFile?: string): 
     import("../agent/streams/streams.ts"),
     import("../agent/streams/settings.ts"),
   ]);
-  const { attach, host } = options;
+  const { attach, host, ringBytes } = options;
   const early: Batch[] = [];
   let destination: Uplink | undefined;
   const onBatch = (batch: Batch): void => void (destination ? destination.send(batch) : early.push(batch));
@@ -87,6 +88,7 @@ export async function startTracing(options: TracingOptions, planFile?: string): 
     {
       scope: options,
       attach,
+      ringBytes,
       recorder,
       streams: new Streams(recorder, await readStreamSettings(options)),
       onWarning: (line: string) => say(`warning: ${line}`),

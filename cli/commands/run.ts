@@ -7,6 +7,9 @@ import { stopped, stopSignal } from "../signals.ts";
 import { say } from "../terminal.ts";
 import { describeScope, startTracing, type TracingOptions, tracingOptions } from "../tracing.ts";
 
+/** Larger than an agent's: the load often starts at once, while this process is cold and linking as well. */
+const RING_BYTES = 64 * 1024 * 1024;
+
 const LAST_WAIT_MS = { failing: 3000, slow: 600_000 } as const;
 
 async function run(words: string[], options: TracingOptions, command: Command): Promise<void> {
@@ -22,7 +25,7 @@ async function run(words: string[], options: TracingOptions, command: Command): 
   const [program] = words;
   if (words.length > 0) requireProgram(program);
   // The probes pass over this process itself, and follow its children from their first instruction.
-  const tracing = await startTracing({ ...options, pid: program ? process.pid : options.pid });
+  const tracing = await startTracing({ ...options, ringBytes: RING_BYTES, pid: program ? process.pid : options.pid });
   const collector = await startCollector(command, ["listen", "http"]);
   const spool = new Spool();
   const uplink = new Uplink(spool, collector.inbox.dial, () => {});

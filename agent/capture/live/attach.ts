@@ -10,7 +10,6 @@ type Way = Exclude<AttachMode, "auto">;
 
 const RING_BYTES = 16 * 1024 * 1024;
 const WAKE_LEVEL = 512 * 1024;
-const CROWDED_LEVEL = RING_BYTES / 4;
 const OPEN_CALLS = 65_536;
 const INITIAL_PID_NAMESPACE = 0xeffffffc;
 
@@ -96,7 +95,14 @@ function hasErrno(error: unknown, errno: number): boolean {
 }
 
 /** `shortcuts` are the faster ways of recent kernels. */
-function load(addon: Addon, scope: Scope, way: Way, features: Iterable<Feature>, shortcuts: boolean): Probes {
+function load(
+  addon: Addon,
+  scope: Scope,
+  ringBytes: number,
+  way: Way,
+  features: Iterable<Feature>,
+  shortcuts: boolean,
+): Probes {
   const pidNamespace = namespaceOf("self", "pid") ?? INITIAL_PID_NAMESPACE;
   const settings = Uint32Array.of(
     process.pid,
@@ -107,11 +113,11 @@ function load(addon: Addon, scope: Scope, way: Way, features: Iterable<Feature>,
     Number(scope.selection.unwantedPorts !== undefined),
     Number(shortcuts && addon.kernelHasFunction("bpf_rdonly_cast")),
     WAKE_LEVEL,
-    CROWDED_LEVEL,
+    ringBytes / 4,
   );
   const optional = [...features].flatMap((feature) => FEATURES[feature].programs);
   const programs = [...CONTROL_PROGRAMS, ...TASK_PROGRAMS, ...SYSCALL_PROGRAMS[way], ...optional];
-  const sizes = { ring: RING_BYTES, drafts: addon.possibleCpus(), open_calls: way === "kprobe" ? OPEN_CALLS : 1 };
+  const sizes = { ring: ringBytes, drafts: addon.possibleCpus(), open_calls: way === "kprobe" ? OPEN_CALLS : 1 };
   return new addon.Probes(
     builtFile("probes.bpf.o"),
     new Uint8Array(settings.buffer),
@@ -122,23 +128,29 @@ function load(addon: Addon, scope: Scope, way: Way, features: Iterable<Feature>,
 }
 
 /** Loads all that the kernel accepts. One refused program fails the whole object, so each is then tried alone. */
-function loadMost(addon: Addon, scope: Scope, way: Way, disable: (feature: Feature, error: unknown) => void): Probes {
+function loadMost(
+  addon: Addon,
+  scope: Scope,
+  ringBytes: number,
+  way: Way,
+  disable: (feature: Feature, error: unknown) => void,
+): Probes {
   const all = Object.keys(FEATURES) as Feature[];
   try {
-    return load(addon, scope, way, all, true);
+    return load(addon, scope, ringBytes, way, all, true);
   } catch {
-    load(addon, scope, way, [], false).close();
+    load(addon, scope, ringBytes, way, [], false).close();
   }
   const accepted = all.filter((feature) => {
     try {
-      load(addon, scope, way, [feature], false).close();
+      load(addon, scope, ringBytes, way, [feature], false).close();
       return true;
     } catch (error) {
       disable(feature, error);
       return false;
     }
   });
-  return load(addon, scope, way, accepted, false);
+  return load(addon, scope, ringBytes, way, accepted, false);
 }
 
 function attachKprobes(probes: Probes): void {
@@ -153,7 +165,7 @@ function attachKprobes(probes: Probes): void {
   }
 }
 
-function attachBy(way: Way, scope: Scope, onWarning: (line: string) => void): Attachment {
+function attachBy(way: Way, scope: Scope, ringBytes: number, onWarning: (line: string) => void): Attachment {
   if (way === "kprobe" && !existsSync("/sys/bus/event_source/devices/kprobe")) {
     throw new Error("it was built without CONFIG_KPROBE_EVENTS");
   }
@@ -162,7 +174,7 @@ function attachBy(way: Way, scope: Scope, onWarning: (line: string) => void): At
     features.delete(feature);
     onWarning(`the kernel refused the probes for ${feature} (${reasonOf(error)}): ${FEATURES[feature].loss}`);
   };
-  const probes = loadMost(loadAddon(), scope, way, disable);
+  const probes = loadMost(loadAddon(), scope, ringBytes, way, disable);
   if (process.arch === "x64" && HARMFUL_URETPROBES.test(release())) {
     disable("OpenSSL", "on this version a uretprobe can kill a process under seccomp");
   }
@@ -188,11 +200,16 @@ function attachBy(way: Way, scope: Scope, onWarning: (line: string) => void): At
 }
 
 /** Tracepoints come first: a kprobe with its kretprobe costs a traced syscall more, and misses calls under way. */
-export function attachProbes(mode: AttachMode, scope: Scope, onWarning: (line: string) => void): Attachment {
+export function attachProbes(
+  mode: AttachMode,
+  scope: Scope,
+  onWarning: (line: string) => void,
+  ringBytes = RING_BYTES,
+): Attachment {
   const refusals: string[] = [];
   for (const way of mode === "auto" ? (["tracepoint", "kprobe"] as const) : [mode]) {
     try {
-      return attachBy(way, scope, onWarning);
+      return attachBy(way, scope, ringBytes, onWarning);
     } catch (error) {
       if (hasErrno(error, constants.errno.EPERM)) throw lacksPrivileges();
       refusals.push(`${way}s (${reasonOf(error)})`);

@@ -21,6 +21,8 @@ export interface LiveCaptureOptions {
   /** With no limit, the whole host. */
   scope: ScopeOptions;
   attach: AttachMode;
+  /** A power of two. */
+  ringBytes?: number | undefined;
   recorder: Recorder;
   streams: Streams;
   onWarning(line: string): void;
@@ -60,7 +62,7 @@ export class LiveCapture {
     checkHost();
     const scope = new Scope(options.scope);
     try {
-      return new LiveCapture(options, scope, attachProbes(options.attach, scope, options.onWarning));
+      return new LiveCapture(options, scope, attachProbes(options.attach, scope, options.onWarning, options.ringBytes));
     } catch (error) {
       scope.close();
       throw error;
