@@ -1,12 +1,13 @@
 import { criticalPath } from "../collector/analysis/critical-path.ts";
 import type { WholePath } from "../collector/api/queries.ts";
-import type { RunnerUp, Span } from "../collector/path.ts";
+import type { LogLine, RunnerUp, Span } from "../collector/path.ts";
 import { type Cell, counted, formatDuration, formatShare, formatSize, formatTime, table } from "./format.ts";
-import { paint, printable, shorten } from "./terminal.ts";
+import { type Colour, paint, printable, shorten } from "./terminal.ts";
 
 const BAR_WIDTH = 24;
 const MAX_INDENT = 16;
 const UNSURE_BELOW = 0.99;
+const LEVEL_COLOURS: Record<string, Colour> = { warn: "yellow", error: "red", fatal: "red" };
 
 /** Each span after its parent, and siblings by their start. */
 function* inTreeOrder(spans: readonly Span[]): Iterable<{ span: Span; index: number; depth: number }> {
@@ -57,6 +58,17 @@ function runnerUpLine({ name, target, start, confidence }: RunnerUp, pathStart: 
   return paint(printable(`    or caused by ${other} (${formatShare(confidence)})`), "yellow");
 }
 
+/** Every row has the bar before it, so that logged text cannot pass for a span. */
+function logRows({ time, text, level, confidence }: LogLine, pathStart: number): string[] {
+  const when = formatDuration(time - pathStart).padStart(9);
+  const doubt = confidence < UNSURE_BELOW ? paint(` (${formatShare(confidence)})`, "yellow") : "";
+  const colour = Object.hasOwn(LEVEL_COLOURS, level) ? LEVEL_COLOURS[level] : "dim";
+  return text.split("\n").map((row, index) => {
+    const shown = paint(printable(row.replaceAll("\t", "    ")), colour);
+    return index === 0 ? `  ${when} │ ${shown}${doubt}` : `  ${" ".repeat(when.length)} │ ${shown}`;
+  });
+}
+
 export function waterfall({ id, pattern, spans }: WholePath): string[] {
   const [root] = spans;
   const from = spans.reduce((least, span) => Math.min(least, span.start), root.start);
@@ -92,6 +104,8 @@ export function waterfall({ id, pattern, spans }: WholePath): string[] {
     ...ordered.flatMap(({ span }, row) => [
       body[row],
       ...span.runnersUp.map((other) => runnerUpLine(other, root.start)),
+      ...(span.logs ?? []).flatMap((line) => logRows(line, root.start)),
+      ...(span.logsLeftOut ? [paint(`${" ".repeat(11)} │ and ${counted(span.logsLeftOut, "more line")}`, "dim")] : []),
     ]),
   ];
 }

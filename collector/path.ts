@@ -23,6 +23,21 @@ export interface RunnerUp {
   confidence: number;
 }
 
+/** What a program logged at one go: a line, or a line with its stack trace. Secrets in it are masked. */
+export interface LogLine {
+  /** On the same clock as its span. */
+  time: number;
+  text: string;
+  /** `trace`, `debug`, `info`, `warn`, `error` or `fatal`; empty if the line names none. */
+  level: string;
+  /** `stdout`, `stderr`, `journal`, or a file's path. */
+  source: string;
+  /** How often such a line is on the right span, in steps of 0.001. */
+  confidence: number;
+  /** Of an imported line: its text with the variable parts folded. */
+  template?: string;
+}
+
 /** One side's view of an exchange. Times are microseconds since the epoch, on the clock of the path's root. */
 export interface Span {
   kind: "request" | "call";
@@ -63,6 +78,10 @@ export interface Span {
   trace: string;
   /** Kept headers, as `name: value` lines. */
   headers: string;
+  /** By time; absent if there are none. `SpanLogs` keeps them within the limits. */
+  logs?: readonly LogLine[];
+  /** How many more lines there were; absent if none. */
+  logsLeftOut?: number;
 }
 
 export interface Path {

@@ -7,7 +7,7 @@ import { pathTable } from "../path-table.ts";
 import { questionOptions, withSource } from "../source.ts";
 
 const NOT_FOUND =
-  "no service saw that value; only whole words of URL paths, keys, topics, kept headers and trace ids count";
+  "no service saw that value; only whole words of URL paths, keys, topics, kept headers, log lines and trace ids count";
 
 function text({ paths, sightings, falsePositiveBound, until }: Found): string[] {
   const rows = sightings.map(({ service, first, last, expired }) => [
@@ -31,7 +31,7 @@ export function define(program: Command): void {
   const command = program
     .command("find")
     .description("list the paths that carried an id, and the services that saw it")
-    .argument("<value>", "an id in a URL path, key, topic or kept header, or a trace id");
+    .argument("<value>", "an id in a URL path, key, topic, kept header or log line, or a trace id");
   withOptions(command, [...filterOptions(DEFAULT_LIMITS.find), ...questionOptions()]).action(
     (value: string, options: FilterOptions & { json?: boolean }) =>
       withSource(command, async (ask) => {

@@ -29,8 +29,9 @@ export function holds(text: string, value: string): boolean {
 }
 
 /** The texts of a span in which an id can be found. */
-export function textsOf({ target, headers, trace }: Span): string[] {
-  return [target, headers, trace.slice(0, 32)];
+export function textsOf({ target, headers, trace, logs }: Span): string[] {
+  const texts = [target, headers, trace.slice(0, 32)];
+  return logs ? texts.concat(logs.map(({ text }) => text)) : texts;
 }
 
 /** The 52-bit hashes of the words of some texts. */

@@ -27,6 +27,13 @@ function wholeOf({ id, pattern, spans }: StoredPath): WholePath {
   return { id, pattern, spans };
 }
 
+/** In spans. A log line counts as one, and as one more for every 200 characters. */
+function weightOf({ spans }: StoredPath): number {
+  let weight = spans.length;
+  for (const { logs } of spans) for (const { text } of logs ?? []) weight += 1 + text.length / 200;
+  return weight;
+}
+
 function placeOf(after: string): Place {
   const match = /^(-?\d{1,16})_(-?\d{1,16})_(\d{1,4})$/.exec(after);
   if (!match) throw new Misuse('"after" is not the place of a path', 'pass the "next" of the page before');
@@ -94,7 +101,7 @@ export class Answerer {
     for (const path of this.reader.scan(filter, order, limit + 1, after ? placeOf(after) : undefined)) {
       if (paths.length === limit || spans >= maxSpans) return { paths, next };
       paths.push(itemOf(path));
-      spans += path.spans.length;
+      spans += weightOf(path);
       next = `${path.place.start}_${path.place.duration}_${path.place.slot}`;
     }
     return { paths, next: "" };

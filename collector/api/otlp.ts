@@ -1,5 +1,5 @@
 /** Paths as OpenTelemetry traces, in the JSON form of OTLP. */
-import type { Path, Span } from "../path.ts";
+import type { LogLine, Path, Span } from "../path.ts";
 import { pathId } from "../path-id.ts";
 import { type Attributes, attributesOf, failed, type Value } from "./otlp-attributes.ts";
 
@@ -11,7 +11,7 @@ function anyValue(key: string, value: Value): object {
   if (typeof value === "string") return { stringValue: value };
   if (typeof value === "boolean") return { boolValue: value };
   if (Array.isArray(value)) return { arrayValue: { values: value.map((item) => anyValue(key, item)) } };
-  return key === "pathloom.link.confidence" ? { doubleValue: value } : { intValue: String(value) };
+  return key.endsWith(".confidence") ? { doubleValue: value } : { intValue: String(value) };
 }
 
 function keyValues(attributes: Attributes): object[] {
@@ -50,6 +50,19 @@ function linksOf({ trace }: Span): object[] | undefined {
   return /^[0-9a-f]{48}$/.test(trace) && !NO_ID.test(link.traceId) && !NO_ID.test(link.spanId) ? [link] : undefined;
 }
 
+function eventOf({ time, text, level, source, confidence, template }: LogLine): object {
+  const isStream = source === "stdout" || source === "stderr";
+  const attributes = {
+    message: text,
+    level: level || undefined,
+    "log.iostream": isStream ? source : undefined,
+    "log.file.path": isStream || source === "journal" ? undefined : source,
+    "pathloom.log.template": template,
+    "pathloom.log.confidence": confidence,
+  };
+  return { timeUnixNano: nanoseconds(time), name: "log", attributes: keyValues(attributes) };
+}
+
 /** An `ExportTraceServiceRequest` that holds the path as one trace. */
 export function otlpRequest({ id, spans }: Path, version: string): object {
   const ids = spanIds(spans);
@@ -74,6 +87,8 @@ export function otlpRequest({ id, spans }: Path, version: string): object {
       startTimeUnixNano: nanoseconds(span.start),
       endTimeUnixNano: nanoseconds(span.end),
       attributes: keyValues(attributesOf(span)),
+      events: span.logs?.map(eventOf),
+      droppedEventsCount: span.logsLeftOut,
       links: linksOf(span),
       status: failed(span) ? { code: STATUS_ERROR } : {},
     });

@@ -3,7 +3,7 @@ import { type CapturePlan, type CaptureState, CONTROL } from "../../proto/captur
 import { type Channel, openChannel } from "../../proto/channel.ts";
 import type { Security } from "../../proto/credentials.ts";
 import { method } from "../../proto/messages.ts";
-import type { Source } from "./queries.ts";
+import type { AnswerOf, Page, Question, RequestOf, Source, WholePath } from "./queries.ts";
 
 const DEADLINE_MS = 30_000;
 
@@ -22,11 +22,20 @@ function call<Answer>(
   });
 }
 
+/** Protobuf cannot tell an empty list from none, and an answer must read the same from every source. */
+function dropEmptyLogs({ paths }: Page<WholePath>): void {
+  for (const { spans } of paths) for (const span of spans) if (span.logs?.length === 0) span.logs = undefined;
+}
+
 /** Asks a collector over gRPC. */
 export function remoteSource(address: Address, security: Security): Source {
   const channel = openChannel(address, security, "query");
   return {
-    ask: (name, request) => call(channel, "pathloom.v1.Query", name, request),
+    async ask<Name extends Question>(name: Name, request: RequestOf<Name>): Promise<AnswerOf<Name>> {
+      const answer = await call<AnswerOf<Name>>(channel, "pathloom.v1.Query", name, request);
+      if (name === "ReadPaths" || name === "FindPaths") dropEmptyLogs(answer as Page<WholePath>);
+      return answer;
+    },
     close: () => channel.client.close(),
   };
 }

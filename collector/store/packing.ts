@@ -9,7 +9,7 @@
  * The callee's side of an exchange ends after field 5: the rest is as in its parent.
  */
 import type { Operation, Transport } from "../../proto/records.ts";
-import type { Rule, RunnerUp, Span } from "../path.ts";
+import type { LogLine, Rule, RunnerUp, Span } from "../path.ts";
 
 /** What many spans share, stored once. */
 export interface Site {
@@ -22,7 +22,11 @@ export interface Site {
   serverPort: number;
 }
 
+/** The time counts from the root's start, and the doubt is in thousandths. */
+type PackedLine = [time: number, text: string, level: string, source: string, doubt: number, template?: string];
 interface Rare {
+  logs?: PackedLine[];
+  logsLeftOut?: number;
   trace?: string;
   headers?: string;
   runnersUp?: [name: string, target: string, start: number, confidence: number][];
@@ -61,12 +65,30 @@ function marksOf(span: Span): number {
   );
 }
 
+function hasLogs(span: Span): boolean {
+  return span.logs !== undefined || span.logsLeftOut !== undefined;
+}
+
+function packLine({ time, text, level, source, confidence, template }: LogLine, start: number): PackedLine {
+  const line: PackedLine = [Math.round(time) - start, text, level, source, Math.round((1 - confidence) * 1000)];
+  if (template !== undefined) line.push(template);
+  return line;
+}
+
+function unpackLine([offset, text, level, source, doubt, template]: PackedLine, start: number): LogLine {
+  const line: LogLine = { time: start + offset, text, level, source, confidence: (1000 - doubt) / 1000 };
+  if (template !== undefined) line.template = template;
+  return line;
+}
+
 function rareOf(span: Span, start: number): Rare | undefined {
-  if (span.trace === "" && span.headers === "" && span.runnersUp.length === 0) return undefined;
+  if (span.trace === "" && span.headers === "" && span.runnersUp.length === 0 && !hasLogs(span)) return undefined;
   const rare: Rare = { trace: span.trace || undefined, headers: span.headers || undefined };
   if (span.runnersUp.length > 0) {
     rare.runnersUp = span.runnersUp.map((other) => [other.name, other.target, other.start - start, other.confidence]);
   }
+  if (span.logs?.length) rare.logs = span.logs.map((line) => packLine(line, start));
+  if (span.logsLeftOut) rare.logsLeftOut = span.logsLeftOut;
   return rare;
 }
 
@@ -81,7 +103,8 @@ function sameExchange(span: Span, parent: Span): boolean {
     span.target === parent.target &&
     span.trace === parent.trace &&
     span.headers === parent.headers &&
-    span.runnersUp.length === 0
+    span.runnersUp.length === 0 &&
+    !hasLogs(span)
   );
 }
 
@@ -128,15 +151,19 @@ export function unpackSpans(text: string, start: number, siteOf: (id: number) =>
     const marks = row[4];
     const worker = row[5];
     const whole = (row.length > OWN_FIELDS ? row : rows[parent]) as Whole;
-    const runnersUp = whole === row ? whole[13]?.runnersUp : undefined;
-    return {
+    const own = whole === row ? whole[13] : undefined;
+    const span: Span = {
       kind: site.kind,
       parent,
       rule: RULE_OF_CODE.get(marks & Mark.Rule),
       confidence: (1000 - (marks >> DOUBT_SHIFT)) / 1000,
       runnersUp:
-        runnersUp?.map(([name, target, offset, confidence]) => ({ name, target, start: start + offset, confidence })) ??
-        NO_RUNNERS_UP,
+        own?.runnersUp?.map(([name, target, offset, confidence]) => ({
+          name,
+          target,
+          start: start + offset,
+          confidence,
+        })) ?? NO_RUNNERS_UP,
       start: start + row[2],
       end: start + row[2] + row[3],
       host: site.host,
@@ -161,5 +188,8 @@ export function unpackSpans(text: string, start: number, siteOf: (id: number) =>
       trace: whole[13]?.trace ?? "",
       headers: whole[13]?.headers ?? "",
     };
+    if (own?.logs) span.logs = own.logs.map((line) => unpackLine(line, start));
+    if (own?.logsLeftOut) span.logsLeftOut = own.logsLeftOut;
+    return span;
   });
 }

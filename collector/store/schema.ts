@@ -99,10 +99,23 @@ CREATE TABLE readings (
 ) WITHOUT ROWID;
 `;
 
+const LOGS = `
+CREATE VIEW logs AS SELECT
+  lower(hex(p.id)) AS path_id, s.key AS span, site.host, step.service,
+  (p.key >> 10) + json_extract(l.value, '$[0]') AS time_us, json_extract(l.value, '$[2]') AS level,
+  json_extract(l.value, '$[3]') AS source, json_extract(l.value, '$[1]') AS text,
+  (1000 - json_extract(l.value, '$[4]')) / 1000.0 AS confidence, json_extract(l.value, '$[5]') AS template
+FROM packed_paths p
+CROSS JOIN json_each(p.spans) s
+CROSS JOIN json_each(s.value, '$[13].logs') l
+CROSS JOIN sites site ON site.id = json_extract(s.value, '$[1]')
+CROSS JOIN steps step ON step.id = site.step;
+`;
+
 export const PATHS_FORMAT: Format = {
   name: "database",
   applicationId: 0x504c4d50,
-  migrations: [FIRST, MODELS, READINGS],
+  migrations: [FIRST, MODELS, READINGS, LOGS],
 };
 
 /** A row's key is its start, shifted left by ten bits, plus a slot below this. */

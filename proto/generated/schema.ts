@@ -663,6 +663,11 @@ export const schema: object = {
                   "oneof": [
                     "cpu"
                   ]
+                },
+                "_logsLeftOut": {
+                  "oneof": [
+                    "logsLeftOut"
+                  ]
                 }
               },
               "fields": {
@@ -789,6 +794,57 @@ export const schema: object = {
                 "cpu": {
                   "type": "uint64",
                   "id": 28,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "logs": {
+                  "rule": "repeated",
+                  "type": "LogLine",
+                  "id": 29
+                },
+                "logsLeftOut": {
+                  "type": "uint32",
+                  "id": 30,
+                  "protoName": "logs_left_out",
+                  "options": {
+                    "proto3_optional": true
+                  }
+                }
+              }
+            },
+            "LogLine": {
+              "oneofs": {
+                "_template": {
+                  "oneof": [
+                    "template"
+                  ]
+                }
+              },
+              "fields": {
+                "time": {
+                  "type": "int64",
+                  "id": 1
+                },
+                "text": {
+                  "type": "string",
+                  "id": 2
+                },
+                "level": {
+                  "type": "string",
+                  "id": 3
+                },
+                "source": {
+                  "type": "string",
+                  "id": 4
+                },
+                "confidence": {
+                  "type": "double",
+                  "id": 5
+                },
+                "template": {
+                  "type": "string",
+                  "id": 6,
                   "options": {
                     "proto3_optional": true
                   }

@@ -1,11 +1,12 @@
 import type { Path, Span } from "../../path.ts";
+import { shiftedLogs, withLogsOf } from "../../span-logs.ts";
 import type { Piece } from "./assembler.ts";
 import { MAX_PATH_SPANS } from "./flatten.ts";
 
 /** A span of a tree that is being mended. */
 interface Node {
   /** As it was given, with the times of the tree that it came in. */
-  readonly span: Span;
+  span: Span;
   parent: Node | undefined;
   children: Node[];
   readonly tree: Tree;
@@ -94,6 +95,13 @@ function graft(parent: Node, child: Node, shift: number): boolean {
   return true;
 }
 
+function takeLogs(stored: Node, twin: Span): void {
+  const span = withLogsOf(stored.span, twin);
+  if (!span) return;
+  stored.span = span;
+  stored.tree.changed = true;
+}
+
 /** Drops the new spans that are stored already. What hung under one moves to its stored twin. */
 function dropRepeats(pieces: readonly Piece[], stored: readonly Node[]): Node[] {
   const twins = indexBy(stored, identity);
@@ -105,7 +113,10 @@ function dropRepeats(pieces: readonly Piece[], stored: readonly Node[]): Node[] 
       const isAnchor = piece.anchored && at === 0;
       const same = twins.get(identity(node.span));
       const twin = nearest(isAnchor ? same : same?.filter(({ matched }) => !matched), node.span);
-      if (twin) twinOf.set(node, twin);
+      if (twin) {
+        twinOf.set(node, twin);
+        takeLogs(twin, node.span);
+      }
       if (twin && !isAnchor) twin.matched = true;
       if (!twin && !isAnchor) kept.push(node);
       else node.matched = true;
@@ -146,6 +157,7 @@ function joinEnds(nodes: readonly Node[]): void {
 
 function placed({ span, joined }: Node, parent: number, shift: number): Span {
   const moved = { ...span, parent, start: span.start + shift, end: span.end + shift };
+  if (span.logs) moved.logs = shiftedLogs(span.logs, shift);
   if (parent < 0) return { ...moved, rule: undefined, confidence: 1, runnersUp: [] };
   if (joined) return { ...moved, rule: "tcp", confidence: 1, runnersUp: [] };
   return { ...moved, runnersUp: span.runnersUp.map((other) => ({ ...other, start: other.start + shift })) };

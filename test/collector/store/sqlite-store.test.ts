@@ -44,6 +44,14 @@ test("every field of every span comes back", () => {
       serverPort: fc.nat(65_535),
       trace: text,
       headers: text,
+      logs: fc.array(
+        fc.record(
+          { time, text, level: text, source: text, confidence: thousandths, template: text },
+          { requiredKeys: ["time", "text", "level", "source", "confidence"] },
+        ),
+        { minLength: 1, maxLength: 2 },
+      ),
+      logsLeftOut: fc.integer({ min: 1 }),
     },
     { requiredKeys: [] },
   );
