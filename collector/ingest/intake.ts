@@ -41,6 +41,8 @@ export interface IntakeOptions {
   file: string;
   version: string;
   limits: Partial<Limits>;
+  /** Someone reads the feed. */
+  feeds?: boolean;
 }
 
 /** The single writer of a database: it checks, journals, links and stores batches, and keeps within the limits. */
@@ -63,6 +65,7 @@ export class Intake {
     this.options = options;
     this.onProblem = onProblem;
     this.archive = openArchive(options.file);
+    this.archive.store.feeds = options.feeds ?? false;
     this.plan = loadPlan(this.planFile);
     this.runs = new Map(this.archive.journal.runs<Run>().map((run) => [run.run, run]));
     this.earlierServices = this.archive.store.state<Status>("status")?.services ?? [];

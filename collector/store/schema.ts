@@ -112,10 +112,16 @@ CROSS JOIN sites site ON site.id = json_extract(s.value, '$[1]')
 CROSS JOIN steps step ON step.id = site.step;
 `;
 
+const FEED = `
+CREATE TABLE feed (
+  last INTEGER PRIMARY KEY, first INTEGER NOT NULL, written INTEGER NOT NULL, paths TEXT NOT NULL, readings TEXT NOT NULL
+);
+`;
+
 export const PATHS_FORMAT: Format = {
   name: "database",
   applicationId: 0x504c4d50,
-  migrations: [FIRST, MODELS, READINGS, LOGS],
+  migrations: [FIRST, MODELS, READINGS, LOGS, FEED],
 };
 
 /** A row's key is its start, shifted left by ten bits, plus a slot below this. */

@@ -1,8 +1,10 @@
+import { now } from "../../proto/clock.ts";
 import type { Path } from "../path.ts";
 import type { Reading } from "../reading.ts";
 import { Blocks } from "./blocks.ts";
 import { type Database, openForWriting, usedBytes } from "./database.ts";
 import { Dictionary } from "./dictionary.ts";
+import { extendFeed, type FedPath, trimFeed } from "./feed.ts";
 import { packSpans } from "./packing.ts";
 import type { PathStore } from "./path-store.ts";
 import { insertReadings } from "./readings.ts";
@@ -18,6 +20,8 @@ const INSERT_PATH = "INSERT OR IGNORE INTO packed_paths VALUES (? << 10 | ?, ?, 
 export class SqliteStore extends SqliteReader implements PathStore {
   /** No record of the paths about to be appended lies before this position in the journal. */
   origin = 0;
+  /** Whether what is stored is noted for readers of the feed. */
+  feeds = false;
   readonly counts = { paths: 0, spans: 0, crowdedOut: 0 };
   private readonly dictionary: Dictionary;
   private readonly zones: Zones;
@@ -86,7 +90,9 @@ export class SqliteStore extends SqliteReader implements PathStore {
           this.remove(row);
         }
       }
-      for (const path of paths.toSorted((a, b) => a.spans[0].start - b.spans[0].start)) this.insert(path, origin);
+      const fed: FedPath[] | undefined = this.feeds ? [] : undefined;
+      for (const path of paths.toSorted((a, b) => a.spans[0].start - b.spans[0].start)) this.insert(path, origin, fed);
+      if (fed) extendFeed(this.database, fed, [], now());
       this.zones.flush();
       this.rollups.flush();
       this.blocks.flush();
@@ -94,7 +100,10 @@ export class SqliteStore extends SqliteReader implements PathStore {
   }
 
   addReadings(readings: readonly Reading[]): void {
-    this.transaction(() => insertReadings(this.database, readings));
+    this.transaction(() => {
+      insertReadings(this.database, readings);
+      if (this.feeds) extendFeed(this.database, [], readings, now());
+    });
   }
 
   overlapping(from: number, to: number): Path[] {
@@ -150,11 +159,13 @@ export class SqliteStore extends SqliteReader implements PathStore {
       if (paths > 0) {
         this.setState("expired", writtenUntil);
         this.blocks.removeEmpty();
+        trimFeed(this.database, writtenUntil);
       } else this.blocks.repair();
       // This reads whole tables.
       if (Math.abs(now - this.sweptAt) >= MINUTE) {
         this.sweptAt = now;
         this.blocks.histories.expire(retention, now);
+        trimFeed(this.database, now - retention.maxAge);
         if (removeLeftovers(this.database, retention, now) > 0) this.dictionary.forget();
       }
       return paths;
@@ -166,7 +177,7 @@ export class SqliteStore extends SqliteReader implements PathStore {
     return (this.state<number>("expired") ?? -1) + 1;
   }
 
-  private insert({ id, spans }: Path, origin: number): void {
+  private insert({ id, spans }: Path, origin: number, fed?: FedPath[]): void {
     const start = Math.round(spans[0].start);
     const end = Math.round(spans[0].end);
     const minute = Math.floor(start / MINUTE);
@@ -197,6 +208,7 @@ export class SqliteStore extends SqliteReader implements PathStore {
     this.zones.add(start, end - start, reach, pattern, error === 1);
     this.rollups.count(spans, sites, minute, 1);
     this.blocks.count(hash, spans, 1);
+    fed?.push([start, id, packed.length]);
     this.counts.paths++;
     this.counts.spans += spans.length;
   }
