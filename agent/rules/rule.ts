@@ -1,4 +1,11 @@
 import type { Connection, Operation } from "../../proto/records.ts";
+import type { SecretRule } from "../logs/masking.ts";
+
+/** What a rules file holds. */
+export interface Rules {
+  readonly extractors: Extractor[];
+  readonly secrets: SecretRule[];
+}
 
 /** A regular expression that takes linear time. */
 export interface Pattern {

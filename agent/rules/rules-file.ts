@@ -1,18 +1,18 @@
 import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument } from "yaml";
 import { Misuse } from "../../proto/misuse.ts";
 import { readTextFile } from "../../proto/text-file.ts";
-import type { Extractor } from "./rule.ts";
+import type { Rules } from "./rule.ts";
 import { rulesSchema } from "./schema.ts";
 
 const LARGEST_FILE = 256 * 1024;
 const REMEDY = "docs/rules.md describes the format";
 
 /** Reads the user's rules. Throws a `Failure` that names the line of the first fault. */
-export function readRules(file: string): Extractor[] {
+export function readRules(file: string): Rules {
   return parseRules(readTextFile(file, LARGEST_FILE, "--rules"), file);
 }
 
-export function parseRules(text: string, file: string): Extractor[] {
+export function parseRules(text: string, file: string): Rules {
   const lineCounter = new LineCounter();
   const fail = (offset: number, cause: string): Misuse =>
     new Misuse(`${file}:${lineCounter.linePos(offset).line}: ${cause.replace(/\p{C}/gu, " ").slice(0, 300)}`, REMEDY);

@@ -2,12 +2,15 @@
 
 import { RE2JS } from "re2js";
 import { z } from "zod";
+import type { SecretRule } from "../logs/masking.ts";
 import { PROTOCOLS } from "../protocols/index.ts";
 import { Limit } from "../streams/limits.ts";
-import { asBytes, type Extractor, HASHES, type Pattern } from "./rule.ts";
+import { asBytes, type Extractor, HASHES, type Pattern, type Rules } from "./rule.ts";
 
 const MOST_RULES = 64;
 const MOST_MESSAGES = 16;
+/** Each search may read to the end of the text, so after this many the rest is masked unread. */
+const MOST_SECRETS_FOUND = 64;
 const LONGEST_PATTERN = 512;
 /** Matching takes time in proportion to a pattern's instructions, which nested counts such as `(a{99}){9}` multiply. */
 const MOST_INSTRUCTIONS = 1000;
@@ -24,6 +27,24 @@ function patternOf(compiled: RE2JS): Pattern {
       for (const matcher = compiled.matcher(text); found.length < most && matcher.find(); )
         found.push(matcher.group(group) ?? "");
       return found;
+    },
+  };
+}
+
+function secretOf(compiled: RE2JS): SecretRule {
+  const group = compiled.groupCount() > 0 ? 1 : 0;
+  return {
+    replace(text, mask) {
+      let masked = "";
+      let copied = 0;
+      let found = 0;
+      for (const matcher = compiled.matcher(text); matcher.find(); ) {
+        if (matcher.start(group) === matcher.end(group)) continue;
+        masked += text.slice(copied, matcher.start(group)) + mask;
+        copied = matcher.end(group);
+        if (++found === MOST_SECRETS_FOUND) return masked;
+      }
+      return masked + text.slice(copied);
     },
   };
 }
@@ -50,19 +71,22 @@ function list<Item extends z.ZodType>(item: Item, most: number): z.ZodArray<Item
   return z.array(item, message).min(1, message).max(most, message);
 }
 
-const regex = text("a regular expression in quotes")
-  .max(LONGEST_PATTERN, `must be at most ${LONGEST_PATTERN} characters long`)
-  .transform((source, context) => {
-    try {
-      const compiled = RE2JS.compile(asBytes(source));
-      if (compiled.programSize() <= MOST_INSTRUCTIONS) return patternOf(compiled);
-      context.addIssue("must be simpler: use + or * for large counts");
-    } catch (error) {
-      const reason = (error as Error).message.replace("error parsing regexp: ", "");
-      context.addIssue(`must be in RE2 syntax, which has no look-around or back-references (${reason})`);
-    }
-    return z.NEVER;
-  });
+const regexOver = (spelling: (source: string) => string): z.ZodType<RE2JS> =>
+  text("a regular expression in quotes")
+    .max(LONGEST_PATTERN, `must be at most ${LONGEST_PATTERN} characters long`)
+    .transform((source, context) => {
+      try {
+        const compiled = RE2JS.compile(spelling(source));
+        if (compiled.programSize() <= MOST_INSTRUCTIONS) return compiled;
+        context.addIssue("must be simpler: use + or * for large counts");
+      } catch (error) {
+        const reason = (error as Error).message.replace("error parsing regexp: ", "");
+        context.addIssue(`must be in RE2 syntax, which has no look-around or back-references (${reason})`);
+      }
+      return z.NEVER;
+    });
+
+const regex = regexOver(asBytes).transform(patternOf);
 
 const glob = text("a name, in which * stands for any text")
   .max(LONGEST_PATTERN, `must be at most ${LONGEST_PATTERN} characters long`)
@@ -114,21 +138,40 @@ const rule = mapping({
   messages: list(mapping({ match: match.optional(), id }), MOST_MESSAGES),
 });
 
+const secret = mapping({
+  key: text("a name").max(64, "must be at most 64 characters long").optional(),
+  regex: regexOver(String).transform(secretOf).optional(),
+})
+  .refine(({ key, regex }) => (key === undefined) !== (regex === undefined), "must have either a key or a regex")
+  .transform(({ key = "", regex }): SecretRule => regex ?? { key });
+
 export const rulesSchema = mapping({
-  rules: list(rule, MOST_RULES).superRefine((rules, context) => {
-    rules.forEach(({ name }, index) => {
-      if (rules.findIndex((other) => other.name === name) === index) return;
-      context.addIssue({ code: "custom", path: [index, "name"], message: "must differ from that of every other rule" });
-    });
-  }),
-}).transform(({ rules }): Extractor[] =>
-  rules.flatMap(({ name, within, messages }) =>
-    messages.map(({ match: { message, ...conditions } = {}, id }) => ({
-      rule: asBytes(name),
-      within,
-      ofReply: message === "reply",
-      ...conditions,
-      ...id,
-    })),
-  ),
-);
+  rules: list(rule, MOST_RULES)
+    .superRefine((rules, context) => {
+      rules.forEach(({ name }, index) => {
+        if (rules.findIndex((other) => other.name === name) === index) return;
+        context.addIssue({
+          code: "custom",
+          path: [index, "name"],
+          message: "must differ from that of every other rule",
+        });
+      });
+    })
+    .optional(),
+  secrets: list(secret, MOST_RULES).optional(),
+})
+  .refine(({ rules, secrets }) => rules ?? secrets, "must have rules or secrets")
+  .transform(
+    ({ rules = [], secrets = [] }): Rules => ({
+      secrets,
+      extractors: rules.flatMap(({ name, within, messages }): Extractor[] =>
+        messages.map(({ match: { message, ...conditions } = {}, id }) => ({
+          rule: asBytes(name),
+          within,
+          ofReply: message === "reply",
+          ...conditions,
+          ...id,
+        })),
+      ),
+    }),
+  );

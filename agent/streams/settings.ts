@@ -1,3 +1,4 @@
+import type { SecretRule } from "../logs/masking.ts";
 import type { Protocol } from "../protocols/protocol.ts";
 import type { Extractor } from "../rules/rule.ts";
 import { checkKeptHeaders } from "./kept-headers.ts";
@@ -8,6 +9,8 @@ export interface StreamSettings {
   /** Record no URL path, key, topic or looked-up name, not even in an operation's name. */
   hideTargets?: boolean;
   rules?: readonly Extractor[];
+  /** What to mask in log lines, beyond the usual. */
+  secrets?: readonly SecretRule[];
   /** The protocols to recognise, in order. By default, all. */
   protocols?: readonly Protocol[];
 }
@@ -26,5 +29,6 @@ export async function readStreamSettings({ rules, keepHeader, hideTargets }: Str
   if (rules === undefined) return { keepHeaders, hideTargets };
   // Its libraries take time and memory that an agent without rules need not spend.
   const { readRules } = await import("../rules/rules-file.ts");
-  return { keepHeaders, hideTargets, rules: readRules(rules) };
+  const { extractors, secrets } = readRules(rules);
+  return { keepHeaders, hideTargets, rules: extractors, secrets };
 }

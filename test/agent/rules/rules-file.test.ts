@@ -22,7 +22,7 @@ afterAll(() => rmSync(folder, { recursive: true }));
 async function read(content: string | Buffer) {
   const file = join(folder, "rules.yaml");
   writeFileSync(file, content);
-  return readRules(file);
+  return readRules(file).extractors;
 }
 
 describe("a rules file", () => {
@@ -76,6 +76,7 @@ describe("a rules file", () => {
   it("is valid in every example of the manual", () => {
     const examples = [...readFileSync(join(ROOT, "docs/rules.md"), "utf8").matchAll(/```yaml\n(.*?)```/gs)];
     expect(examples.length).toBeGreaterThan(0);
-    for (const [, text] of examples) expect(parseRules(text, "example").length).toBeGreaterThan(0);
+    for (const [, text] of examples)
+      expect(Object.values(parseRules(text, "example")).flat().length).toBeGreaterThan(0);
   });
 });

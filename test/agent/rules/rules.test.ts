@@ -6,7 +6,7 @@ import { client, converse, type Options, type Seen, type Step, server, uncopied,
 import { answer, ask, data, END_STREAM, PREFACE } from "../protocols/http2/build.ts";
 
 const ruleOf = (...messages: string[]) =>
-  parseRules(`rules: [{name: r, within: 5s, messages: [${messages.join(", ")}]}]`, "rules.yaml");
+  parseRules(`rules: [{name: r, within: 5s, messages: [${messages.join(", ")}]}]`, "rules.yaml").extractors;
 const ids = (tokens: Seen["tokens"]) => tokens.filter(({ within }) => within > 0);
 const post = (target: string, body: string, ...fields: string[]) =>
   client([`POST ${target} HTTP/1.1`, `Content-Length: ${body.length}`, ...fields, "", body].join("\r\n"));
@@ -52,7 +52,10 @@ describe("user rules", () => {
   });
 
   it("gives tokens its time, and keeps its ids apart from those of other rules", () => {
-    const rules = parseRules("rules: [{name: other, within: 1.5m, messages: [{id: {header: x-job}}]}]", "rules.yaml");
+    const rules = parseRules(
+      "rules: [{name: other, within: 1.5m, messages: [{id: {header: x-job}}]}]",
+      "rules.yaml",
+    ).extractors;
     const [token] = ids(converse([order, ok], { settings: { rules } })[0].tokens);
     expect([token.within, tokenOf("job-5").within]).toEqual([90_000, 5000]);
     expect(token.hash).not.toBe(tokenOf("job-5").hash);
