@@ -3,10 +3,10 @@ import { hostname } from "node:os";
 import type { Command, Option } from "commander";
 import { parseCount, parseDuration, parseSize, parseTime } from "../collector/api/units.ts";
 import type { Filter } from "../collector/store/path-store.ts";
-import { parseAddress } from "../proto/address.ts";
+import { type Address, parseAddresses } from "../proto/address.ts";
 import { loadCredentials, type Security } from "../proto/credentials.ts";
 import { Misuse } from "../proto/misuse.ts";
-import { flag, setting } from "./settings.ts";
+import { flag, parseFrom, setting } from "./settings.ts";
 
 export const DEFAULT_DATABASE = "pathloom.db";
 export const DEFAULT_COLLECTOR = "127.0.0.1:7340";
@@ -34,8 +34,13 @@ export function journalSizeOption(): Option {
   return setting("--journal-size <size>", "keep this much of the newest records for relink", parseSize, "1GB");
 }
 
+/** Its value is a list. */
 export function collectorOption(description: string): Option {
-  return setting("--collector <host:port>", description, parseAddress);
+  const option = setting("--collector <host:port>", `${description}; separate several by commas`, parseAddresses);
+  return option.argParser((text, earlier: Address[] = []) => [
+    ...earlier,
+    ...(parseFrom("--collector", parseAddresses, text) as Address[]),
+  ]);
 }
 
 function parseHost(text: string): string {

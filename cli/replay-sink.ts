@@ -29,9 +29,9 @@ export class ReplaySink {
     });
   }
 
-  static async toCollector(address: Address, security: Security): Promise<ReplaySink> {
-    const { grpcDial } = await import("../agent/uplink/grpc-line.ts");
-    return new ReplaySink(grpcDial(address, security));
+  static async toCollector(collectors: Address[], host: string, security: Security): Promise<ReplaySink> {
+    const { dialAny } = await import("../agent/uplink/grpc-line.ts");
+    return new ReplaySink(dialAny(collectors, host, security, () => {}));
   }
 
   static async toDatabase(file: string, maxJournalBytes: number): Promise<ReplaySink> {

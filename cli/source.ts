@@ -25,8 +25,8 @@ export function questionOptions(): Option[] {
   ];
 }
 
-/** The collector, if the user chose one over a database. */
-export function chosenCollector(command: Command): Address | undefined {
+/** The collectors, if the user chose them over a database. */
+export function chosenCollector(command: Command): Address[] | undefined {
   if (command.getOptionValueSource("db") === "cli" && command.getOptionValueSource("collector") === "cli") {
     throw new Misuse("--db and --collector exclude each other", "give one");
   }
@@ -45,8 +45,8 @@ async function openSource(command: Command): Promise<Source> {
   if (!collector && (isSet(command, "db") || existsSync(DEFAULT_DATABASE))) {
     return fileSource(options.db ?? DEFAULT_DATABASE);
   }
-  const { remoteSource } = await import("../collector/api/remote.ts");
-  const source = remoteSource(collector ?? parseAddress(DEFAULT_COLLECTOR), securityOf(options));
+  const { anySource } = await import("../collector/api/remote.ts");
+  const source = anySource(collector ?? [parseAddress(DEFAULT_COLLECTOR)], securityOf(options));
   if (collector) return source;
   const explain = (error: Error): never => {
     if (!error.message.includes("ECONNREFUSED")) throw error;

@@ -12,6 +12,15 @@ export function parseAddress(text: string): Address {
   return { host: bracketed ?? plain, port: Number(port) };
 }
 
+const MAX_ADDRESSES = 256;
+
+/** One or more, separated by commas. */
+export function parseAddresses(text: string): Address[] {
+  const texts = [...new Set(text.split(",").map((one) => one.trim()))];
+  if (texts.length > MAX_ADDRESSES) throw new Misuse(`that is over ${MAX_ADDRESSES} addresses`, "give fewer");
+  return texts.map(parseAddress);
+}
+
 export function formatAddress({ host, port }: Address): string {
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
 }

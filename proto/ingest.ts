@@ -5,6 +5,7 @@ import { type Method, method } from "./messages.ts";
 export interface Delivery {
   batch: Uint8Array;
   sentAt: number;
+  moved?: boolean;
 }
 
 export interface Receipt {

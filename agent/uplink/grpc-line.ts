@@ -1,9 +1,10 @@
 import type { ServiceError } from "@grpc/grpc-js";
-import type { Address } from "../../proto/address.ts";
+import { type Address, formatAddress } from "../../proto/address.ts";
 import { openChannel } from "../../proto/channel.ts";
 import type { Security } from "../../proto/credentials.ts";
 import { Failure } from "../../proto/failure.ts";
 import { type Answer, type Dial, SEND } from "../../proto/ingest.ts";
+import { failover, inOrderFor } from "./failover.ts";
 
 /** Keepalive pings do not cover a peer that accepts the connection and then says nothing. */
 const CONNECT_TIMEOUT_MS = 10_000;
@@ -34,4 +35,18 @@ export function grpcDial(address: Address, security: Security): Dial {
       },
     };
   };
+}
+
+/** The way of this host to its collectors. `onNews` hears of each move. */
+export function dialAny(
+  collectors: readonly Address[],
+  host: string,
+  security: Security,
+  onNews: (line: string) => void,
+): Dial {
+  const ordered = inOrderFor(host, collectors);
+  return failover(
+    ordered.map((address) => grpcDial(address, security)),
+    (index) => onNews(`moved to the collector at ${formatAddress(ordered[index])}`),
+  );
 }

@@ -24,7 +24,7 @@ import { describeScope, startTracing, type TracingOptions, tracingOptions } from
 const LAST_WAIT_MS = { away: 1000, slow: 10_000 } as const;
 
 interface Options extends TracingOptions, SecurityOptions {
-  collector?: Address;
+  collector?: Address[];
   spool?: string;
   spoolSize: number;
   agentHttp: Address | false;
@@ -32,7 +32,8 @@ interface Options extends TracingOptions, SecurityOptions {
 
 /** The same for the same job, so that a restarted agent finds what it left. */
 function defaultSpool(options: Options): string {
-  const job = hashText(JSON.stringify([options.collector, options.host, describeScope(options)])).toString(16);
+  const collectors = options.collector ?? [];
+  const job = hashText(JSON.stringify([...collectors, options.host, describeScope(options)])).toString(16);
   return join(process.env.XDG_STATE_HOME || join(homedir(), ".local", "state"), "pathloom", `spool-${job}`);
 }
 
@@ -60,13 +61,13 @@ async function runAgent(options: Options): Promise<void> {
   const { collector } = options;
   if (!collector) throw new Misuse("the agent has no collector", "name it with --collector host:port");
   const signal = stopSignal();
-  const [{ grpcDial }, { Spool }, { Uplink }] = await Promise.all([
+  const [{ dialAny }, { Spool }, { Uplink }] = await Promise.all([
     import("../../agent/uplink/grpc-line.ts"),
     import("../../agent/uplink/spool.ts"),
     import("../../agent/uplink/uplink.ts"),
   ]);
   const security = securityOf(options);
-  const dial = grpcDial(collector, security);
+  const dial = dialAny(collector, options.host, security, say);
   const folder = options.spool ?? defaultSpool(options);
   const tracing = await startTracing(options, join(folder, "capture-plan"));
   const spool = new Spool(folder, options.spoolSize);
@@ -75,7 +76,7 @@ async function runAgent(options: Options): Promise<void> {
   const http = options.agentHttp && (await serveMetrics(options.agentHttp, security, uplink, spool));
   await keepHeapSmall();
   const metrics = http ? `, HTTP on ${formatAddress(http.address)}` : "";
-  say(`agent ready: tracing ${describeScope(options)} for ${formatAddress(collector)}${metrics}`);
+  say(`agent ready: tracing ${describeScope(options)} for ${collector.map(formatAddress).join(" or ")}${metrics}`);
   reportReady();
 
   await stopped(signal);

@@ -1,6 +1,6 @@
 import { Argument, type Command } from "commander";
 import { parseDuration } from "../../collector/api/units.ts";
-import { type Address, parseAddress } from "../../proto/address.ts";
+import { type Address, formatAddress, parseAddress } from "../../proto/address.ts";
 import { checkPlan } from "../../proto/capture-plan.ts";
 import { Misuse } from "../../proto/misuse.ts";
 import { describePlan } from "../format.ts";
@@ -17,19 +17,27 @@ import { flag } from "../settings.ts";
 import { jsonLine, print } from "../terminal.ts";
 
 interface Options extends SecurityOptions {
-  collector?: Address;
+  collector?: Address[];
   window?: number;
   every?: number;
   json?: boolean;
 }
 
 async function switchCapture(state: "on" | "off" | undefined, options: Options): Promise<void> {
-  const { window = 0, every: period = 0, collector = parseAddress(DEFAULT_COLLECTOR) } = options;
+  const { window = 0, every: period = 0, collector: collectors = [parseAddress(DEFAULT_COLLECTOR)] } = options;
   if (!state && (window || period)) throw new Misuse("windows are set with `capture on`", "add the word on");
   const wanted = state && checkPlan({ off: state === "off", window, period, since: 0 });
   const { askCapture } = await import("../../collector/api/remote.ts");
-  const { plan } = await askCapture(collector, securityOf(options), wanted);
-  await print(options.json ? jsonLine(plan) : `Capture is ${describePlan(plan)}.\n`);
+  const security = securityOf(options);
+  // One that is down must not keep the plan from the others.
+  const answers = await Promise.allSettled(collectors.map((address) => askCapture(address, security, wanted)));
+  for (const [index, answer] of answers.entries()) {
+    if (answer.status === "rejected") continue;
+    const { plan } = answer.value;
+    const where = collectors.length > 1 ? ` at ${formatAddress(collectors[index])}` : "";
+    await print(options.json ? jsonLine(plan) : `Capture is ${describePlan(plan)}${where}.\n`);
+  }
+  for (const answer of answers) if (answer.status === "rejected") throw answer.reason;
 }
 
 export function define(program: Command): void {

@@ -15,7 +15,7 @@ import { jsonLine, paint, print, printable } from "../terminal.ts";
 const COLOURS = { ok: undefined, warning: "yellow", failed: "red" } as const;
 
 interface Options extends SecurityOptions {
-  collector?: Address;
+  collector?: Address[];
   json?: boolean;
 }
 
@@ -29,11 +29,10 @@ async function examine(options: Options): Promise<void> {
     import("../doctor/host.ts"),
     import("../doctor/collector.ts"),
   ]);
-  const address = options.collector ?? parseAddress(DEFAULT_COLLECTOR);
-  const findings = [
-    ...hostFindings(),
-    ...(await collectorFindings(address, options.collector !== undefined, () => securityOf(options))),
-  ];
+  const findings = hostFindings();
+  for (const address of options.collector ?? [parseAddress(DEFAULT_COLLECTOR)]) {
+    findings.push(...(await collectorFindings(address, options.collector !== undefined, () => securityOf(options))));
+  }
   await print(options.json ? jsonLine(findings) : findings.map(describe).join(""));
   if (findings.some(({ state }) => state === "failed")) process.exitCode = 1;
 }

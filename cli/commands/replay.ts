@@ -43,7 +43,7 @@ async function replay(files: string[], options: Options, command: Command, progr
   let opened: Promise<ReplaySink> | undefined;
   const sink = (): Promise<ReplaySink> => {
     opened ??= collector
-      ? ReplaySink.toCollector(collector, securityOf(options))
+      ? ReplaySink.toCollector(collector, options.host, securityOf(options))
       : ReplaySink.toDatabase(options.db, options.journalSize);
     return opened;
   };

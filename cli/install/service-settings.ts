@@ -28,6 +28,7 @@ export function offeredOptions(service: Command): Option[] {
     if (!own.required) return option;
     return option.argParser((text: string, earlier?: string) => {
       const parsed = own.parseArg?.<unknown>(text, earlier);
+      if (own.name() === "collector" && earlier) return `${earlier},${text}`;
       if (PATHS.includes(own.name())) return resolve(text);
       return typeof parsed === "string" ? parsed : text;
     });

@@ -3,7 +3,8 @@ import { type CapturePlan, type CaptureState, CONTROL } from "../../proto/captur
 import { type Channel, openChannel } from "../../proto/channel.ts";
 import type { Security } from "../../proto/credentials.ts";
 import { method } from "../../proto/messages.ts";
-import type { AnswerOf, Page, Question, RequestOf, Source, WholePath } from "./queries.ts";
+import { Misuse } from "../../proto/misuse.ts";
+import type { AnswerOf, Ask, Page, Question, RequestOf, Source, WholePath } from "./queries.ts";
 
 const DEADLINE_MS = 30_000;
 
@@ -37,6 +38,26 @@ export function remoteSource(address: Address, security: Security): Source {
       return answer;
     },
     close: () => channel.client.close(),
+  };
+}
+
+/** Asks the first of these collectors that can answer, and keeps to it. */
+export function anySource(addresses: readonly Address[], security: Security): Source {
+  const sources = addresses.map((address) => remoteSource(address, security));
+  let current = 0;
+  const ask: Ask = (name, request) => {
+    const asked = current;
+    return sources[asked].ask(name, request).catch((error) => {
+      if (error instanceof Misuse || asked === sources.length - 1) throw error;
+      current = Math.max(current, asked + 1);
+      return ask(name, request);
+    });
+  };
+  return {
+    ask,
+    close() {
+      for (const source of sources) source.close();
+    },
   };
 }
 

@@ -150,9 +150,10 @@ export class Inbox {
     const group = this.queue.splice(0, count);
     try {
       // A copy, because a view would take its whole buffer along to the thread.
-      const deliveries = group.map(({ batch, sentAt, receivedAt }) => ({
+      const deliveries = group.map(({ batch, sentAt, moved, receivedAt }) => ({
         batch: new Uint8Array(batch),
         sentAt,
+        moved,
         receivedAt,
       }));
       const receipts = await this.thread.call("receive", deliveries);

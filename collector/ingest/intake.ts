@@ -91,7 +91,7 @@ export class Intake {
       if (before && decoded.sequence <= before.sequence) {
         this.counts.duplicates++;
       } else {
-        runs.set(decoded.run, runAfter(before, decoded, delivery.receivedAt, delivery.sentAt));
+        runs.set(decoded.run, runAfter(before, decoded, delivery));
         fresh.push({ ...delivery, decoded });
       }
       return { refusal: "" };

@@ -2,6 +2,7 @@ import { SECOND } from "../../proto/clock.ts";
 import { LOST_BATCHES } from "../../proto/ingest.ts";
 import type { Batch } from "../../proto/records.ts";
 import type { HostStatus } from "../status.ts";
+import type { Received } from "../store/journal.ts";
 
 /** Past this many, those heard from least recently are forgotten, and with them the means to spot their duplicates. */
 export const MAX_RUNS = 4096;
@@ -20,7 +21,7 @@ export interface Run extends Pick<Batch, "run" | "host" | "version" | "capture" 
   lostBatches: number;
 }
 
-export function runAfter(before: Run | undefined, batch: Batch, receivedAt: number, sentAt: number): Run {
+export function runAfter(before: Run | undefined, batch: Batch, { receivedAt, sentAt, moved }: Received): Run {
   const { run, host, version, capture, sequence, watermark, drops } = batch;
   return {
     run,
@@ -36,7 +37,7 @@ export function runAfter(before: Run | undefined, batch: Batch, receivedAt: numb
     sentAt,
     records: (before?.records ?? 0) + batch.columns.kind.length,
     // An agent can outlive a database; what it delivered to an earlier one is not lost.
-    lostBatches: before ? before.lostBatches + sequence - before.sequence - 1 : 0,
+    lostBatches: before ? before.lostBatches + (moved ? 0 : sequence - before.sequence - 1) : 0,
   };
 }
 

@@ -60,6 +60,10 @@ export const schema: object = {
                   "type": "uint64",
                   "id": 2,
                   "protoName": "sent_at"
+                },
+                "moved": {
+                  "type": "bool",
+                  "id": 3
                 }
               }
             },

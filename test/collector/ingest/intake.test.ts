@@ -201,10 +201,16 @@ describe("relink", () => {
 });
 
 describe("hosts", () => {
+  const arrived = (time: number) => ({ batch: new Uint8Array(), sentAt: time, receivedAt: time });
   const runOf = (fields: Partial<Batch>, second: number) => {
     const time = EPOCH + second * SECOND;
-    return runAfter(undefined, batch({ watermark: time - 200_000, ...fields }), time, time);
+    return runAfter(undefined, batch({ watermark: time - 200_000, ...fields }), arrived(time));
   };
+
+  test("have not lost the batches that went to another collector", () => {
+    const back = runAfter(runOf({}, 0), batch({ sequence: 50 }), { ...arrived(EPOCH), moved: true });
+    expect(back).toMatchObject({ sequence: 50, lostBatches: 0 });
+  });
 
   test("show lag, lost batches, and the gap that a killed agent left", () => {
     const beta = runOf({ host: "beta", run: "b" }, 0);
@@ -212,7 +218,7 @@ describe("hosts", () => {
       runOf({ run: "stopped", last: true }, 0),
       runOf({ run: "killed" }, 10),
       runOf({ run: "present" }, 59),
-      runAfter(beta, batch({ host: "beta", run: "b", sequence: 5 }), EPOCH + SECOND, EPOCH + SECOND),
+      runAfter(beta, batch({ host: "beta", run: "b", sequence: 5 }), arrived(EPOCH + SECOND)),
     ];
     expect(hostStatuses(runs, EPOCH + 60 * SECOND)).toMatchObject([
       { run: "killed", state: "interrupted", gap: 49 * SECOND },
