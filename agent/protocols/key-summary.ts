@@ -1,5 +1,5 @@
+import { foldIds } from "../../proto/privacy/ids.ts";
 import type { Token } from "../../proto/records.ts";
-import { foldIds } from "./ids.ts";
 import type { Exchanges, Summary } from "./protocol.ts";
 
 /** Bytes of a key that are read. */

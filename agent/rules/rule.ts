@@ -1,5 +1,5 @@
+import type { SecretRule } from "../../proto/privacy/masking.ts";
 import type { Connection, Operation } from "../../proto/records.ts";
-import type { SecretRule } from "../logs/masking.ts";
 
 /** What a rules file holds. */
 export interface Rules {

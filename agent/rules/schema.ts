@@ -2,7 +2,7 @@
 
 import { RE2JS } from "re2js";
 import { z } from "zod";
-import type { SecretRule } from "../logs/masking.ts";
+import type { SecretRule } from "../../proto/privacy/masking.ts";
 import { PROTOCOLS } from "../protocols/index.ts";
 import { Limit } from "../streams/limits.ts";
 import { asBytes, type Extractor, HASHES, type Pattern, type Rules } from "./rule.ts";

@@ -1,4 +1,4 @@
-import type { SecretRule } from "../logs/masking.ts";
+import type { SecretRule } from "../../proto/privacy/masking.ts";
 import type { Protocol } from "../protocols/protocol.ts";
 import type { Extractor } from "../rules/rule.ts";
 import { checkKeptHeaders } from "./kept-headers.ts";

@@ -1,6 +1,6 @@
+import { evidence } from "../../../proto/privacy/ids.ts";
 import type { Token } from "../../../proto/records.ts";
 import { agrees } from "../bytes.ts";
-import { evidence } from "../ids.ts";
 import { type Input, LOST, MORE } from "../protocol.ts";
 import { type HttpRequest, hostOf, REQUEST_ID_HEADERS } from "./semantics.ts";
 import { CR, lineEnd, readRequestLine, readStatus, requestLine, SPACE, standardMethod } from "./start-line.ts";

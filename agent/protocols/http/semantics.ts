@@ -1,8 +1,8 @@
 /** What HTTP messages mean, whichever version or gateway protocol carries them. */
 
+import { evidence, foldIds } from "../../../proto/privacy/ids.ts";
 import type { Token } from "../../../proto/records.ts";
 import { printable } from "../bytes.ts";
-import { evidence, foldIds } from "../ids.ts";
 import type { Exchanges, Headers, Outcome, Summary } from "../protocol.ts";
 
 export const STANDARD_METHODS = [

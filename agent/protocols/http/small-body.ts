@@ -1,5 +1,5 @@
+import { evidence } from "../../../proto/privacy/ids.ts";
 import type { Token } from "../../../proto/records.ts";
-import { evidence } from "../ids.ts";
 import { SMALL_BODY_BYTES } from "./semantics.ts";
 
 /** Hashes a small body, in whatever pieces it comes, so that a reply and its forwarded copy give one token. */

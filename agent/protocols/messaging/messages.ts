@@ -1,6 +1,6 @@
 import { hashPair, hashToken } from "../../../proto/hash.ts";
+import { foldIds } from "../../../proto/privacy/ids.ts";
 import type { Token } from "../../../proto/records.ts";
-import { foldIds } from "../ids.ts";
 import { type Exchanges, type Input, LOST, type Summary } from "../protocol.ts";
 
 /** How long a message may wait in a broker and still join its producer's path, in milliseconds. */

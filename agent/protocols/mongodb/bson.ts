@@ -1,5 +1,5 @@
+import { addEvidence, addIntegerEvidence, addTextEvidence } from "../../../proto/privacy/evidence.ts";
 import type { Token } from "../../../proto/records.ts";
-import { addEvidence, addIntegerEvidence, addTextEvidence } from "../evidence.ts";
 
 export const BsonType = {
   Double: 1,

@@ -1,4 +1,4 @@
-import { foldIds } from "../ids.ts";
+import { foldIds } from "../../../proto/privacy/ids.ts";
 import {
   type Decoder,
   type Exchange,

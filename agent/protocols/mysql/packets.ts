@@ -1,7 +1,7 @@
+import { addEvidence, addIntegerEvidence } from "../../../proto/privacy/evidence.ts";
+import { OPENING_LENGTH, opensStatement } from "../../../proto/privacy/sql-statement.ts";
 import type { Token } from "../../../proto/records.ts";
-import { addEvidence, addIntegerEvidence } from "../evidence.ts";
 import type { Input, Recognition } from "../protocol.ts";
-import { OPENING_LENGTH, opensStatement } from "../sql/statement.ts";
 
 export const HEADER = 4;
 /** A packet of this length is continued by the next. */

@@ -1,7 +1,7 @@
+import type { Dialect } from "../../../proto/privacy/sql-mask.ts";
+import type { Statement } from "../../../proto/privacy/sql-statement.ts";
 import type { Awaited } from "../ordered-decoder.ts";
 import { type Input, LOST } from "../protocol.ts";
-import type { Dialect } from "../sql/mask.ts";
-import type { Statement } from "../sql/statement.ts";
 import { afterInteger, FULL_PACKET, HEADER, integerAt, Marker, type Parameters, payloadLength } from "./packets.ts";
 
 /** What the server sends next. */

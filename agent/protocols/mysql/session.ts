@@ -1,9 +1,9 @@
+import { SQL_READ_LIMIT } from "../../../proto/privacy/sql-mask.ts";
+import { command, preparationOf, readStatement, type Statement } from "../../../proto/privacy/sql-statement.ts";
 import type { Token } from "../../../proto/records.ts";
 import { OrderedDecoder } from "../ordered-decoder.ts";
 import { type Input, LOST, MORE, type Outcome, Side } from "../protocol.ts";
 import { RecentMap } from "../recent-map.ts";
-import { SQL_READ_LIMIT } from "../sql/mask.ts";
-import { command, preparationOf, readStatement, type Statement } from "../sql/statement.ts";
 import { viewEnd, WAIT } from "../view.ts";
 import {
   afterAttributes,

@@ -1,7 +1,7 @@
+import { addEvidence, addIntegerEvidence, addTextEvidence } from "../../../proto/privacy/evidence.ts";
+import { OPENING_LENGTH, opensStatement } from "../../../proto/privacy/sql-statement.ts";
 import type { Token } from "../../../proto/records.ts";
-import { addEvidence, addIntegerEvidence, addTextEvidence } from "../evidence.ts";
 import { type Input, LOST, type Recognition } from "../protocol.ts";
-import { OPENING_LENGTH, opensStatement } from "../sql/statement.ts";
 
 const code = (letter: string): number => letter.charCodeAt(0);
 

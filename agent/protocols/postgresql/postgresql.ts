@@ -1,10 +1,10 @@
+import { type Dialect, SQL_READ_LIMIT } from "../../../proto/privacy/sql-mask.ts";
+import { command, preparationOf, readStatement, type Statement } from "../../../proto/privacy/sql-statement.ts";
 import type { Token } from "../../../proto/records.ts";
 import { pushAttributes } from "../messaging/messages.ts";
 import { type Awaited, OrderedDecoder } from "../ordered-decoder.ts";
 import { type Input, LOST, MORE, type Protocol, Side } from "../protocol.ts";
 import { RecentMap } from "../recent-map.ts";
-import { type Dialect, SQL_READ_LIMIT } from "../sql/mask.ts";
-import { command, preparationOf, readStatement, type Statement } from "../sql/statement.ts";
 import { viewEnd, WAIT } from "../view.ts";
 import {
   addParameters,

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { Masker } from "../../../agent/logs/masking.ts";
 import { parseRules } from "../../../agent/rules/rules-file.ts";
+import { Masker } from "../../../proto/privacy/masking.ts";
 
 const mask = (text: string) => new Masker().mask(text);
 const secretsOf = (list: string) => parseRules(`secrets: ${list}`, "rules.yaml").secrets;

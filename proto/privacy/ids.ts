@@ -1,5 +1,5 @@
-import { hashToken } from "../../proto/hash.ts";
-import type { Token } from "../../proto/records.ts";
+import { hashToken } from "../hash.ts";
+import type { Token } from "../records.ts";
 
 const Class = { Other: 0, Digit: 1, HexLetter: 2, Letter: 3, Joiner: 4, Escape: 5 } as const;
 

@@ -1,5 +1,5 @@
-import { hashText } from "../../proto/hash.ts";
-import type { Token } from "../../proto/records.ts";
+import { hashText } from "../hash.ts";
+import type { Token } from "../records.ts";
 import { evidence, isId } from "./ids.ts";
 
 /** The most tokens that the values of one database request give. */

@@ -1,5 +1,5 @@
-import type { Token } from "../../../proto/records.ts";
-import { addEvidence } from "../evidence.ts";
+import type { Token } from "../records.ts";
+import { addEvidence } from "./evidence.ts";
 
 export interface Dialect {
   readonly system: "postgresql" | "mysql";

@@ -1,5 +1,5 @@
-import type { Token } from "../../../proto/records.ts";
-import { type Dialect, ELLIPSIS, maskSql, SQL_READ_LIMIT } from "./mask.ts";
+import type { Token } from "../records.ts";
+import { type Dialect, ELLIPSIS, maskSql, SQL_READ_LIMIT } from "./sql-mask.ts";
 
 /** What may leave the host of one SQL statement. */
 export interface Statement {

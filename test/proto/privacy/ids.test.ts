@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
-import { foldIds } from "../../../agent/protocols/ids.ts";
 import { hashText } from "../../../proto/hash.ts";
+import { foldIds } from "../../../proto/privacy/ids.ts";
 import type { Token } from "../../../proto/records.ts";
 
 const fold = (text: string, tokens?: Token[]) => foldIds(Buffer.from(` ${text} `), 1, 1 + text.length, tokens);

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import type { Dialect } from "../../../../agent/protocols/sql/mask.ts";
-import { readStatement } from "../../../../agent/protocols/sql/statement.ts";
-import { hashText } from "../../../../proto/hash.ts";
-import type { Token } from "../../../../proto/records.ts";
+import { hashText } from "../../../proto/hash.ts";
+import type { Dialect } from "../../../proto/privacy/sql-mask.ts";
+import { readStatement } from "../../../proto/privacy/sql-statement.ts";
+import type { Token } from "../../../proto/records.ts";
 
 const postgresql: Dialect = { system: "postgresql", backslashEscapes: false };
 const mysql: Dialect = { system: "mysql", backslashEscapes: true };
