@@ -36,9 +36,9 @@ test("a flag comes before the environment, which comes before the file", async (
 
 test("of a database and a collector, the one set with more precedence is asked", async () => {
   const config = "collector: a.example:1\n";
-  expect(chosenCollector(await parse("paths", config))).toEqual({ host: "a.example", port: 1 });
+  expect(chosenCollector(await parse("paths", config))).toEqual([{ host: "a.example", port: 1 }]);
   expect(chosenCollector(await parse("paths", config, { PATHLOOM_DB: "a.db" }))).toBeUndefined();
-  expect(chosenCollector(await parse("paths --collector b:2", config))).toEqual({ host: "b", port: 2 });
+  expect(chosenCollector(await parse("paths --collector b:2", config))).toEqual([{ host: "b", port: 2 }]);
 });
 
 const TEXT = "# Settings\nhost: zürich\ndb: 007\n";
