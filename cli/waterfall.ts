@@ -5,6 +5,7 @@ import { type Cell, counted, formatDuration, formatShare, formatSize, formatTime
 import { type Colour, paint, printable, shorten } from "./terminal.ts";
 
 const BAR_WIDTH = 24;
+const BAR_FILLS = { request: "█", call: "░", internal: "▒" } as const;
 const MAX_INDENT = 16;
 const UNSURE_BELOW = 0.99;
 const LEVEL_COLOURS: Record<string, Colour> = { warn: "yellow", error: "red", fatal: "red" };
@@ -25,7 +26,7 @@ function bar({ start, end, kind }: Span, from: number, to: number): string {
   const cell = (time: number): number => (BAR_WIDTH * (time - from)) / Math.max(to - from, 1);
   const first = Math.min(Math.floor(cell(start)), BAR_WIDTH - 1);
   const length = Math.max(Math.round(cell(end)) - first, 1);
-  return " ".repeat(first) + (kind === "request" ? "█" : "░").repeat(length);
+  return " ".repeat(first) + BAR_FILLS[kind].repeat(length);
 }
 
 /** `GET /orders/{id}` with the target `/orders/7` reads `GET /orders/7`. */

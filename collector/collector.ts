@@ -41,13 +41,14 @@ export class Collector {
 
   static async start({ security, grpc, http, webhook, onProblem, ...intake }: CollectorOptions): Promise<Collector> {
     checkSecurity(security);
-    const [inbox, { serveGrpc }, { serveHttp }, { collectorMetrics }, { addApiRoutes }] = await Promise.all([
-      Inbox.open(intake, onProblem),
-      import("./api/grpc-server.ts"),
-      import("./api/http-server.ts"),
-      import("./api/metrics.ts"),
-      import("./api/routes.ts"),
-    ]);
+    const [inbox, { serveGrpc }, { serveHttp }, { collectorMetrics, trafficMetrics }, { addApiRoutes }] =
+      await Promise.all([
+        Inbox.open(intake, onProblem),
+        import("./api/grpc-server.ts"),
+        import("./api/http-server.ts"),
+        import("./api/metrics.ts"),
+        import("./api/routes.ts"),
+      ]);
     const collector = new Collector(inbox, intake.file, onProblem);
     const { ask } = collector;
     const problem = (): string => inbox.problem;
@@ -63,6 +64,7 @@ export class Collector {
           problem,
           metrics: async () => [
             ...collectorMetrics(await ask("GetStatus", {}), inbox.queuedBytes),
+            ...trafficMetrics(await inbox.traffic()),
             ...(await collector.alerts.metrics()),
           ],
           addRoutes: (app) => addApiRoutes(app, ask),

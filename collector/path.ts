@@ -1,4 +1,5 @@
 import type { Operation, Transport } from "../proto/records.ts";
+import type { SdkSpan } from "../proto/sdk-span.ts";
 
 export const RULES = [
   "tcp",
@@ -11,6 +12,7 @@ export const RULES = [
   "header",
   "token",
   "timing",
+  "sdk",
 ] as const;
 export type Rule = (typeof RULES)[number];
 
@@ -40,7 +42,8 @@ export interface LogLine {
 
 /** One side's view of an exchange. Times are microseconds since the epoch, on the clock of the path's root. */
 export interface Span {
-  kind: "request" | "call";
+  /** Only an OpenTelemetry SDK reports `internal` spans, which are work within a process and no exchange. */
+  kind: "request" | "call" | "internal";
   /** Index of the parent in the path's spans; -1 for the root. */
   parent: number;
   /** Set on every span but the root. */
@@ -82,6 +85,10 @@ export interface Span {
   logs?: readonly LogLine[];
   /** How many more lines there were; absent if none. */
   logsLeftOut?: number;
+  /** What an OpenTelemetry SDK reported of it, on the clock of its own host. */
+  sdk?: SdkSpan;
+  /** No agent saw it: all its fields come from `sdk`. Absent if false. */
+  sdkOnly?: boolean;
 }
 
 export interface Path {

@@ -57,7 +57,7 @@ export function entryIn<Key, Value>(map: Map<Key, Value>, key: Key, create: () =
 
 /** Where a step's self time goes. */
 export function tierOf({ step, children, peers }: StepNode): Tier {
-  if (step.kind === "request") return { place: "service", service: step.service };
+  if (step.kind !== "call") return { place: "service", service: step.service };
   const [callee] = largest(children, (child) => child.spans);
   const [peer] = largest(peers, ([, calls]) => calls);
   if (callee && callee.spans >= (peer?.[1] ?? 0)) return { place: "network", service: callee.step.service };

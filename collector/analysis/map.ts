@@ -75,7 +75,7 @@ export function serviceMap(model: Model, duration: number, limit: number): Servi
       service(peer, false).add(node, count);
       call(step.service, peer, node).add(node, count);
     }
-    if (step.kind === "call") continue;
+    if (step.kind !== "request") continue;
     own.add(node, spans);
     const edge = call(parent?.step.service ?? "", step.service, node);
     if (parent?.step.kind !== "call") edge.add(node, spans);

@@ -103,7 +103,7 @@ function tiersOf({ nodes }: StepTree): TierShare[] {
 function costsOf({ nodes, paths }: StepTree): Cost[] {
   const costs = new Map<string, Cost>();
   for (const { step, self, cpu, cpuSpans, spans } of nodes) {
-    if (step.kind !== "request") continue;
+    if (step.kind === "call") continue;
     const cost = entryIn(costs, step.service, (): Cost => ({ service: step.service, self: 0 }));
     cost.self += self.sum;
     if (cpuSpans > 0) cost.cpu = (cost.cpu ?? 0) + (cpu * spans) / cpuSpans;

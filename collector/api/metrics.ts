@@ -1,16 +1,34 @@
-import { Counter, Gauge, Registry } from "prom-client";
+import { Counter, Gauge, type Histogram, Registry } from "prom-client";
 import { SECOND } from "../../proto/clock.ts";
 import type { Status } from "../status.ts";
+import { DURATION_BOUNDS, type Totals, type TrafficTotals } from "../store/traffic.ts";
 
 export const CONTENT_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
 
 type Sample = [labels: Record<string, string>, value: number];
 
 /** A name that ends in `_total` makes a counter. Samples with the same labels add up. */
-export type Metric = [name: string, help: string, value: number | Sample[]];
+export type Metric = [name: string, help: string, value: number | Sample[] | { durations: Totals[] }];
 
 export function byCause(drops: Record<string, number>, labels: Record<string, string> = {}): Sample[] {
   return Object.entries(drops).map(([cause, count]) => [{ ...labels, cause }, count]);
+}
+
+/** prom-client's own histogram takes single observations, not counts. */
+function histogram(name: string, help: string, durations: readonly Totals[]): Histogram {
+  const values = durations.flatMap(({ service, operation, time, within }) => {
+    const labels = { service, operation };
+    return [
+      ...within.map((value, bucket) => ({
+        metricName: `${name}_bucket`,
+        labels: { ...labels, le: DURATION_BOUNDS[bucket] / SECOND || "+Inf" },
+        value,
+      })),
+      { metricName: `${name}_sum`, labels, value: time / SECOND },
+      { metricName: `${name}_count`, labels, value: within.at(-1) },
+    ];
+  });
+  return { name, get: () => ({ name, help, type: "histogram", values }) } as unknown as Histogram;
 }
 
 export function renderMetrics(metrics: readonly Metric[]): Promise<string> {
@@ -21,6 +39,10 @@ export function renderMetrics(metrics: readonly Metric[]): Promise<string> {
     ["process_resident_memory_bytes", "Resident memory.", process.memoryUsage.rss()],
   ];
   for (const [name, help, value] of [...metrics, ...own]) {
+    if (typeof value === "object" && "durations" in value) {
+      if (value.durations.length > 0) registry.registerMetric(histogram(name, help, value.durations));
+      continue;
+    }
     const samples: Sample[] = typeof value === "number" ? [[{}, value]] : value;
     if (samples.length === 0) continue;
     const options = { name, help, labelNames: Object.keys(samples[0][0]), registers: [registry] };
@@ -57,4 +79,17 @@ export function collectorMetrics({ hosts, services, drops, storage }: Status, qu
     ["pathloom_journal_bytes", "Size of the retained batches.", storage.journalBytes],
     ["pathloom_storage_failing", "1 while nothing can be stored.", storage.problem ? 1 : 0],
   ];
+}
+
+export function trafficMetrics(traffic: TrafficTotals): Metric[] {
+  const what = { request: "requests that a service served", call: "calls that a service made" };
+  return (["request", "call"] as const).flatMap((kind): Metric[] => {
+    const each = (read: (totals: Totals) => number): Sample[] =>
+      traffic[kind].map((totals) => [{ service: totals.service, operation: totals.operation }, read(totals)]);
+    return [
+      [`pathloom_${kind}s_total`, `The ${what[kind]}.`, each(({ within }) => within[DURATION_BOUNDS.length])],
+      [`pathloom_${kind}_errors_total`, `The ${what[kind]} and that failed.`, each(({ errors }) => errors)],
+      [`pathloom_${kind}_duration_seconds`, `Durations of the ${what[kind]}.`, { durations: traffic[kind] }],
+    ];
+  });
 }

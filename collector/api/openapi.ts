@@ -45,7 +45,8 @@ class Schemas {
         type: "object",
         ...described(type.comment),
         properties: Object.fromEntries(type.fieldsArray.map((field) => [field.name, this.ofField(field)])),
-        required: type.fieldsArray.filter(({ partOf }) => !partOf).map(({ name }) => name),
+        // As in protobuf, an empty list may be left out.
+        required: type.fieldsArray.filter(({ partOf, repeated }) => !partOf && !repeated).map(({ name }) => name),
       };
     }
     return { $ref: `#/components/schemas/${type.name}` };

@@ -5,6 +5,7 @@ import { Failure } from "../../proto/failure.ts";
 import { type Delivery, type Dial, type Receipt, WINDOW } from "../../proto/ingest.ts";
 import type { Status } from "../status.ts";
 import type { Received } from "../store/journal.ts";
+import type { TrafficTotals } from "../store/traffic.ts";
 import { Thread } from "../thread.ts";
 import type { IntakeOptions } from "./intake.ts";
 import type { IntakeApi } from "./intake-thread.ts";
@@ -111,6 +112,10 @@ export class Inbox {
 
   status(): Promise<Status> {
     return this.thread.call("status");
+  }
+
+  traffic(): Promise<TrafficTotals> {
+    return this.thread.call("traffic");
   }
 
   /** Stores everything that was delivered. */

@@ -2,6 +2,7 @@ import type { CapturePlan } from "../../proto/capture-plan.ts";
 import type { Receipt } from "../../proto/ingest.ts";
 import type { Status } from "../status.ts";
 import type { Received } from "../store/journal.ts";
+import type { TrafficTotals } from "../store/traffic.ts";
 import { emit, serve } from "../thread.ts";
 import { Intake, type IntakeOptions } from "./intake.ts";
 
@@ -16,6 +17,7 @@ const api = {
   receive: (deliveries: Received[]): Receipt[] => intake.receive(deliveries),
   tick: (heardUntil: number): void => intake.tick(heardUntil),
   status: (): Status => intake.status(),
+  traffic: (): TrafficTotals => intake.traffic.read(),
   close: (): Status => intake.close(),
 };
 export type IntakeApi = typeof api;

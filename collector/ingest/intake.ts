@@ -13,6 +13,7 @@ import { LINKER_FAULTS, type Status } from "../status.ts";
 import { explainStorageError } from "../store/database.ts";
 import type { Received } from "../store/journal.ts";
 import type { Retention } from "../store/retention.ts";
+import { Traffic } from "../store/traffic.ts";
 import { type Archive, openArchive } from "./archive.ts";
 import { checkpointOf, Linking } from "./linking.ts";
 import { hostStatuses, type Run, runAfter, runsToForget } from "./runs.ts";
@@ -48,6 +49,7 @@ export interface IntakeOptions {
 /** The single writer of a database: it checks, journals, links and stores batches, and keeps within the limits. */
 export class Intake {
   plan: CapturePlan;
+  readonly traffic = new Traffic();
   private readonly options: IntakeOptions;
   private readonly onProblem: (problem: string) => void;
   private readonly archive: Archive;
@@ -66,6 +68,7 @@ export class Intake {
     this.onProblem = onProblem;
     this.archive = openArchive(options.file);
     this.archive.store.feeds = options.feeds ?? false;
+    this.archive.store.traffic = this.traffic;
     this.plan = loadPlan(this.planFile);
     this.runs = new Map(this.archive.journal.runs<Run>().map((run) => [run.run, run]));
     this.earlierServices = this.archive.store.state<Status>("status")?.services ?? [];

@@ -9,6 +9,7 @@
  * The callee's side of an exchange ends after field 5: the rest is as in its parent.
  */
 import type { Operation, Transport } from "../../proto/records.ts";
+import type { SdkSpan } from "../../proto/sdk-span.ts";
 import type { LogLine, Rule, RunnerUp, Span } from "../path.ts";
 
 /** What many spans share, stored once. */
@@ -25,6 +26,8 @@ export interface Site {
 /** The time counts from the root's start, and the doubt is in thousandths. */
 type PackedLine = [time: number, text: string, level: string, source: string, doubt: number, template?: string];
 interface Rare {
+  sdk?: SdkSpan;
+  sdkOnly?: 1;
   logs?: PackedLine[];
   logsLeftOut?: number;
   trace?: string;
@@ -47,6 +50,7 @@ const RULE_CODES: Record<Rule, number> = {
   header: 8,
   token: 9,
   timing: 10,
+  sdk: 11,
 };
 const RULE_OF_CODE = new Map(Object.entries(RULE_CODES).map(([rule, code]) => [code, rule as Rule]));
 const Mark = { Rule: 31, Error: 32, Setup: 64, OneWay: 128, Incomplete: 256 } as const;
@@ -65,8 +69,9 @@ function marksOf(span: Span): number {
   );
 }
 
-function hasLogs(span: Span): boolean {
-  return span.logs !== undefined || span.logsLeftOut !== undefined;
+/** Whether it has something rare that the other side of its exchange cannot share. */
+function hasOwn(span: Span): boolean {
+  return span.sdk !== undefined || span.logs !== undefined || span.logsLeftOut !== undefined;
 }
 
 function packLine({ time, text, level, source, confidence, template }: LogLine, start: number): PackedLine {
@@ -82,13 +87,15 @@ function unpackLine([offset, text, level, source, doubt, template]: PackedLine, 
 }
 
 function rareOf(span: Span, start: number): Rare | undefined {
-  if (span.trace === "" && span.headers === "" && span.runnersUp.length === 0 && !hasLogs(span)) return undefined;
+  if (span.trace === "" && span.headers === "" && span.runnersUp.length === 0 && !hasOwn(span)) return undefined;
   const rare: Rare = { trace: span.trace || undefined, headers: span.headers || undefined };
   if (span.runnersUp.length > 0) {
     rare.runnersUp = span.runnersUp.map((other) => [other.name, other.target, other.start - start, other.confidence]);
   }
   if (span.logs?.length) rare.logs = span.logs.map((line) => packLine(line, start));
   if (span.logsLeftOut) rare.logsLeftOut = span.logsLeftOut;
+  if (span.sdk) rare.sdk = span.sdk;
+  if (span.sdkOnly) rare.sdkOnly = 1;
   return rare;
 }
 
@@ -104,7 +111,7 @@ function sameExchange(span: Span, parent: Span): boolean {
     span.trace === parent.trace &&
     span.headers === parent.headers &&
     span.runnersUp.length === 0 &&
-    !hasLogs(span)
+    !hasOwn(span)
   );
 }
 
@@ -190,6 +197,8 @@ export function unpackSpans(text: string, start: number, siteOf: (id: number) =>
     };
     if (own?.logs) span.logs = own.logs.map((line) => unpackLine(line, start));
     if (own?.logsLeftOut) span.logsLeftOut = own.logsLeftOut;
+    if (own?.sdk) span.sdk = own.sdk;
+    if (own?.sdkOnly) span.sdkOnly = true;
     return span;
   });
 }

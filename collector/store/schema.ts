@@ -5,6 +5,29 @@ const shared = (field: number): string =>
   `coalesce(json_extract(s.value, '$[${field}]'), ` +
   `json_extract(p.spans, '$[' || (s.key - json_extract(s.value, '$[0]')) || '][${field}]'))`;
 
+const FIRST_RULES = '"tcp","thread","turn","queue","spawn","wake","goroutine","header","token","timing"';
+
+/** `rules` are in the order of their codes. */
+const spansView = (rules: string, columns = ""): string => `CREATE VIEW spans AS SELECT
+  lower(hex(p.id)) AS path_id, s.key AS span, s.key - nullif(json_extract(s.value, '$[0]'), 0) AS parent,
+  step.kind, site.host, step.service,
+  coalesce(json_extract(s.value, '$[5][0]'), json_extract(s.value, '$[5]')) AS pid, step.protocol, step.name AS operation,
+  ${shared(12)} AS target, ${shared(11)} AS status,
+  (p.key >> 10) + json_extract(s.value, '$[2]') AS start_us, json_extract(s.value, '$[3]') AS duration_us,
+  json_extract(s.value, '$[5][1]') AS cpu_us,
+  json_extract('[null,${rules}]',
+    '$[' || (json_extract(s.value, '$[4]') & 31) || ']') AS rule,
+  CASE WHEN s.key > 0 THEN (1000 - (json_extract(s.value, '$[4]') >> 9)) / 1000.0 END AS confidence,
+  json_extract(s.value, '$[4]') >> 5 & 1 AS error, json_extract(s.value, '$[4]') >> 6 & 1 AS setup,
+  json_extract(s.value, '$[4]') >> 7 & 1 AS one_way, json_extract(s.value, '$[4]') >> 8 & 1 AS incomplete,
+  ${shared(9)} AS request_bytes, ${shared(10)} AS reply_bytes,
+  site.transport, ${shared(6)} AS client_address, ${shared(7)} AS client_port,
+  site.server_address, site.server_port, site.attributes${columns}
+FROM packed_paths p
+CROSS JOIN json_each(p.spans) s
+CROSS JOIN sites site ON site.id = json_extract(s.value, '$[1]')
+CROSS JOIN steps step ON step.id = site.step;`;
+
 // The views use nothing that SQLite gained after JSON functions, so that any sqlite3 shell can read them.
 const FIRST = `
 CREATE TABLE state (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
@@ -47,25 +70,7 @@ CROSS JOIN sites site ON site.id = json_extract(p.spans, '$[0][1]')
 CROSS JOIN steps step ON step.id = site.step
 CROSS JOIN patterns pattern ON pattern.id = p.pattern;
 
-CREATE VIEW spans AS SELECT
-  lower(hex(p.id)) AS path_id, s.key AS span, s.key - nullif(json_extract(s.value, '$[0]'), 0) AS parent,
-  step.kind, site.host, step.service,
-  coalesce(json_extract(s.value, '$[5][0]'), json_extract(s.value, '$[5]')) AS pid, step.protocol, step.name AS operation,
-  ${shared(12)} AS target, ${shared(11)} AS status,
-  (p.key >> 10) + json_extract(s.value, '$[2]') AS start_us, json_extract(s.value, '$[3]') AS duration_us,
-  json_extract(s.value, '$[5][1]') AS cpu_us,
-  json_extract('[null,"tcp","thread","turn","queue","spawn","wake","goroutine","header","token","timing"]',
-    '$[' || (json_extract(s.value, '$[4]') & 31) || ']') AS rule,
-  CASE WHEN s.key > 0 THEN (1000 - (json_extract(s.value, '$[4]') >> 9)) / 1000.0 END AS confidence,
-  json_extract(s.value, '$[4]') >> 5 & 1 AS error, json_extract(s.value, '$[4]') >> 6 & 1 AS setup,
-  json_extract(s.value, '$[4]') >> 7 & 1 AS one_way, json_extract(s.value, '$[4]') >> 8 & 1 AS incomplete,
-  ${shared(9)} AS request_bytes, ${shared(10)} AS reply_bytes,
-  site.transport, ${shared(6)} AS client_address, ${shared(7)} AS client_port,
-  site.server_address, site.server_port, site.attributes
-FROM packed_paths p
-CROSS JOIN json_each(p.spans) s
-CROSS JOIN sites site ON site.id = json_extract(s.value, '$[1]')
-CROSS JOIN steps step ON step.id = site.step;
+${spansView(FIRST_RULES)}
 
 CREATE VIEW rollups AS SELECT
   m.minute * 60000000 AS start_us, step.kind, step.service, step.protocol, step.name AS operation,
@@ -118,10 +123,15 @@ CREATE TABLE feed (
 );
 `;
 
+const SDK_SPANS = `
+DROP VIEW spans;
+${spansView(`${FIRST_RULES},"sdk"`, ", json_extract(s.value, '$[13].sdk') AS sdk")}
+`;
+
 export const PATHS_FORMAT: Format = {
   name: "database",
   applicationId: 0x504c4d50,
-  migrations: [FIRST, MODELS, READINGS, LOGS, FEED],
+  migrations: [FIRST, MODELS, READINGS, LOGS, FEED, SDK_SPANS],
 };
 
 /** A row's key is its start, shifted left by ten bits, plus a slot below this. */

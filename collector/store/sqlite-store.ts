@@ -12,6 +12,7 @@ import { type Retention, removeLeftovers, removeOldZones } from "./retention.ts"
 import { Rollups } from "./rollups.ts";
 import { END_OF_TIME, MINUTE, PATHS_FORMAT, PATHS_PER_MICROSECOND } from "./schema.ts";
 import { type PathRow, SELECT_PATHS, SqliteReader } from "./sqlite-reader.ts";
+import type { Traffic } from "./traffic.ts";
 import { Zones } from "./zones.ts";
 
 const PATHS_PER_DELETION = 1000;
@@ -22,6 +23,8 @@ export class SqliteStore extends SqliteReader implements PathStore {
   origin = 0;
   /** Whether what is stored is noted for readers of the feed. */
   feeds = false;
+  /** If set, it counts what is stored. */
+  traffic: Traffic | undefined;
   readonly counts = { paths: 0, spans: 0, crowdedOut: 0 };
   private readonly dictionary: Dictionary;
   private readonly zones: Zones;
@@ -56,8 +59,11 @@ export class SqliteStore extends SqliteReader implements PathStore {
   override transaction<Result>(work: () => Result): Result {
     if (this.database.inTransaction) return work();
     try {
-      return this.database.transaction(work).immediate();
+      const result = this.database.transaction(work).immediate();
+      this.traffic?.commit();
+      return result;
     } catch (error) {
+      this.traffic?.rollBack();
       this.forgetSites();
       this.dictionary.forget();
       this.zones.forget();
@@ -208,6 +214,7 @@ export class SqliteStore extends SqliteReader implements PathStore {
     this.zones.add(start, end - start, reach, pattern, error === 1);
     this.rollups.count(spans, sites, minute, 1);
     this.blocks.count(hash, spans, 1);
+    this.traffic?.count(spans, 1);
     fed?.push([start, id, packed.length]);
     this.counts.paths++;
     this.counts.spans += spans.length;
@@ -226,6 +233,7 @@ export class SqliteStore extends SqliteReader implements PathStore {
     const minute = Math.floor(start / MINUTE);
     this.rollups.count(spans, this.dictionary.sitesOf(spans, minute), minute, -1);
     this.blocks.count(row.pattern, spans, -1);
+    this.traffic?.count(spans, -1);
     this.sql("DELETE FROM packed_paths WHERE key = (? << 10 | ?)").run(start, slot);
     const last = this.slotsUsed(start) - 1;
     if (last > slot) {

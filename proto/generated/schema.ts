@@ -193,6 +193,73 @@ export const schema: object = {
                   "keyType": "string",
                   "type": "double",
                   "id": 17
+                },
+                "sdkSpans": {
+                  "rule": "repeated",
+                  "type": "SdkSpan",
+                  "id": 30,
+                  "protoName": "sdk_spans"
+                }
+              }
+            },
+            "SdkSpan": {
+              "fields": {
+                "traceId": {
+                  "type": "string",
+                  "id": 1,
+                  "protoName": "trace_id"
+                },
+                "spanId": {
+                  "type": "string",
+                  "id": 2,
+                  "protoName": "span_id"
+                },
+                "parentSpanId": {
+                  "type": "string",
+                  "id": 3,
+                  "protoName": "parent_span_id"
+                },
+                "kind": {
+                  "type": "string",
+                  "id": 4
+                },
+                "name": {
+                  "type": "string",
+                  "id": 5
+                },
+                "service": {
+                  "type": "string",
+                  "id": 6
+                },
+                "host": {
+                  "type": "string",
+                  "id": 7
+                },
+                "pid": {
+                  "type": "uint32",
+                  "id": 8
+                },
+                "start": {
+                  "type": "uint64",
+                  "id": 9
+                },
+                "end": {
+                  "type": "uint64",
+                  "id": 10
+                },
+                "error": {
+                  "type": "bool",
+                  "id": 11
+                },
+                "attributes": {
+                  "keyType": "string",
+                  "type": "string",
+                  "id": 12
+                },
+                "typed": {
+                  "rule": "repeated",
+                  "type": "string",
+                  "id": 13
                 }
               }
             },
@@ -672,6 +739,16 @@ export const schema: object = {
                   "oneof": [
                     "logsLeftOut"
                   ]
+                },
+                "_sdk": {
+                  "oneof": [
+                    "sdk"
+                  ]
+                },
+                "_sdkOnly": {
+                  "oneof": [
+                    "sdkOnly"
+                  ]
                 }
               },
               "fields": {
@@ -811,6 +888,21 @@ export const schema: object = {
                   "type": "uint32",
                   "id": 30,
                   "protoName": "logs_left_out",
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "sdk": {
+                  "type": "SdkSpan",
+                  "id": 40,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "sdkOnly": {
+                  "type": "bool",
+                  "id": 41,
+                  "protoName": "sdk_only",
                   "options": {
                     "proto3_optional": true
                   }

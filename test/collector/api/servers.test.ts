@@ -72,8 +72,16 @@ test("paths, status and metrics are there while an agent runs", async () => {
   });
   const requests = await agent.finish();
   expect(faultsOf((await ask("ReadPaths", { limit: 1000 })).paths, { 'al"pha': requests })).toEqual([]);
-  expect(await (await get("/metrics")).text()).toContain(
-    `pathloom_host_records_total{host="al\\"pha"} ${4 * requests}\n`,
+  expect((await (await get("/metrics")).text()).split("\n")).toEqual(
+    expect.arrayContaining([
+      `pathloom_host_records_total{host="al\\"pha"} ${4 * requests}`,
+      `pathloom_requests_total{service="web",operation="GET /in/{id}"} ${requests}`,
+      `pathloom_call_errors_total{service="web",operation="GET /out/{id}"} 0`,
+      "# TYPE pathloom_call_duration_seconds histogram",
+      `pathloom_call_duration_seconds_bucket{service="web",operation="GET /out/{id}",le="0.001"} ${requests}`,
+      `pathloom_call_duration_seconds_bucket{service="web",operation="GET /out/{id}",le="+Inf"} ${requests}`,
+      `pathloom_call_duration_seconds_sum{service="web",operation="GET /out/{id}"} ${requests / 1e6}`,
+    ]),
   );
 });
 
