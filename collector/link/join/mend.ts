@@ -45,7 +45,7 @@ function grow(spans: readonly Span[], id: string | undefined): Node[] {
 }
 
 /** What stays the same of a span however it is linked, and on whichever clock. */
-function identity(span: Span): string {
+export function identity(span: Span): string {
   const { kind, host, pid, key, clientPort, serverPort, operation, target } = span;
   // Over UDP, equal messages have equal keys.
   const length = span.transport === "udp" || key === 0 ? span.end - span.start : 0;

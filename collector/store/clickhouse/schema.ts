@@ -4,7 +4,7 @@ import type { Connection } from "./connection.ts";
 import { describeEndpoint } from "./endpoint.ts";
 import { ClickHouseFailure } from "./errors.ts";
 import { sql } from "./sql.ts";
-import { DAY, type Table, type Tables } from "./tables.ts";
+import { DAY, HOUR, type Table, type Tables } from "./tables.ts";
 
 /** How closely `words` says when. */
 export const TICK = 10 * SECOND;
@@ -99,6 +99,37 @@ export const NOTES: Table = {
   granularity: 16,
 };
 
+/** What each collector has linked of a path, until all its pieces have found each other. */
+export const PIECES: Table = {
+  name: "pieces",
+  columns: "tick_us Int64, piece String, id String, offset_us Int64, body String",
+  engine: "MergeTree",
+  orderBy: "tick_us, piece",
+  partition: { column: "tick_us", length: HOUR },
+  shardBy: "cityHash64(piece)",
+  granularity: 32,
+};
+
+/** A piece's ends share a shard and a partition, so that they appear all at once. */
+export const ENDS: Table = {
+  name: "ends",
+  columns: "tick_us Int64, key UInt32, time_us Int64, seeks_caller UInt8, piece String, piece_tick_us Int64",
+  engine: "MergeTree",
+  orderBy: "tick_us, key",
+  partition: { column: "piece_tick_us", length: HOUR },
+  shardBy: "cityHash64(piece)",
+};
+
+/** The pieces that another collector than their own has woven into paths. */
+export const WOVEN: Table = {
+  name: "woven",
+  columns: "tick_us Int64, piece String",
+  engine: "MergeTree",
+  orderBy: "tick_us, piece",
+  partition: { column: "tick_us", length: HOUR },
+  shardBy: "cityHash64(piece)",
+};
+
 const MIGRATIONS_DONE: Table = {
   name: "migrations",
   columns: "version UInt32, cluster String",
@@ -110,7 +141,7 @@ const MIGRATIONS_DONE: Table = {
 /** Each must be safe to repeat: collectors run them at once, and any can be stopped halfway. */
 const MIGRATIONS: ((tables: Tables) => Promise<void>)[] = [
   async (tables) => {
-    for (const table of [PATHS, ZONES, PATTERNS, WORDS, HISTORIES, ROLLUPS, READINGS, NOTES])
+    for (const table of [PATHS, ZONES, PATTERNS, WORDS, HISTORIES, ROLLUPS, READINGS, NOTES, PIECES, ENDS, WOVEN])
       await tables.create(table);
   },
 ];

@@ -1,0 +1,86 @@
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { Joiner } from "../../../collector/fleet/joiner.ts";
+import type { Path, Span } from "../../../collector/path.ts";
+import { ClickHouseStore } from "../../../collector/store/clickhouse/clickhouse-store.ts";
+import { decodeSpans } from "../../../collector/store/clickhouse/encoding.ts";
+import { Pieces } from "../../../collector/store/clickhouse/pieces.ts";
+import { sql } from "../../../collector/store/clickhouse/sql.ts";
+import { ClickHouse, clickhouse } from "../../support/clickhouse.ts";
+import { describeNeeding } from "../../support/needs.ts";
+import { EPOCH, path, span } from "../build.ts";
+
+/** Serves the key, and calls the next. */
+function hop(key: number, fields: Partial<Span> = {}): Path {
+  const start = fields.start ?? EPOCH + 10 * key;
+  const served = span({ key, host: `host-${key}`, start, end: start + 1000 - 20 * key, ...fields });
+  return path(served, { ...served, kind: "call", parent: 0, rule: "thread", key: key + 1, start: start + 5 });
+}
+
+describeNeeding("pieces on two shards", [clickhouse], () => {
+  let cluster: ClickHouse;
+  beforeAll(async () => {
+    cluster = await ClickHouse.start(2);
+  });
+  afterAll(() => cluster?.destroy());
+
+  async function open() {
+    const store = await ClickHouseStore.open(cluster.newDatabase().endpoint);
+    onTestFinished(() => store.close());
+    const pieces = new Pieces(store.connection);
+    const ship = (paths: Path[], offset = 0) => pieces.add(paths, () => offset);
+    const keys = async () => {
+      const query = sql`SELECT body FROM paths FINAL WHERE NOT gone ORDER BY start_us`;
+      const rows = await store.connection.query<{ body: string }>(query);
+      return rows.map(({ body }) => decodeSpans(body).map(({ key }) => key));
+    };
+    return { store, pieces, ship, keys, joiner: new Joiner(store, pieces) };
+  }
+
+  test("are woven by the collector that has the root, also from a host whose clock is an hour ahead", async () => {
+    const { pieces, ship, keys, joiner } = await open();
+    const [front, middle, back] = [
+      await ship([hop(1)]),
+      await ship([hop(2, { start: EPOCH + 3600e6 })], 3600e6),
+      await ship([hop(3)]),
+    ];
+    expect(await joiner.join(back, true)).toEqual(back);
+    expect([await keys(), await pieces.unwoven(back)]).toEqual([[], back]);
+    expect(await joiner.join(front, true)).toEqual([]);
+    expect([await keys(), await pieces.unwoven([...middle, ...back])]).toEqual([[[1, 2, 2, 3, 3, 4]], []]);
+  });
+
+  test("replace the paths that were written without them, and a slow or repeated write undoes nothing", async () => {
+    const { store, ship, keys, joiner } = await open();
+    const [front, back] = [await ship([hop(1)]), await ship([hop(3)])];
+    await joiner.join([...front, ...back], true);
+    expect(await keys()).toHaveLength(2);
+    await joiner.join(await ship([hop(2)]), false);
+    await store.append([hop(1), hop(3)].map((one) => ({ ...one, version: 1 })));
+    await joiner.join(await ship([hop(3)]), false);
+    expect(await keys()).toEqual([[1, 2, 2, 3, 3, 4]]);
+  });
+
+  test("join a request that waited long in a queue, but not one of the same key a minute later", async () => {
+    const { ship, keys, joiner } = await open();
+    const waited = hop(2, { start: EPOCH + 29_990_000 });
+    const all = [hop(1, { end: EPOCH + 30e6 }), waited, hop(3, { start: EPOCH + 90e6 })];
+    await joiner.join(await ship(all), true);
+    expect(await keys()).toEqual([
+      [1, 2, 2, 3],
+      [3, 4],
+    ]);
+  });
+
+  test("of a datagram that repeats are not tied into one group", async () => {
+    const { store, ship, joiner } = await open();
+    const every = (gap: number, key: number) =>
+      Array.from({ length: 200 }, (_, at) =>
+        path(span({ kind: "call", transport: "udp", key, start: EPOCH + at * gap })),
+      );
+    await joiner.join(await ship([...every(1e6, 1), ...every(1e5, 2)]), true);
+    const rows = await store.connection.query(
+      sql`SELECT intDiv(version, 2) AS size, count() AS paths FROM paths GROUP BY size`,
+    );
+    expect(rows).toEqual([{ size: 1, paths: 400 }]);
+  });
+});
