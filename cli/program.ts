@@ -9,6 +9,7 @@ const COMMANDS = new Map<string, () => Promise<{ define(program: Command): void 
   ["agent", () => import("./commands/agent.ts")],
   ["collector", () => import("./commands/collector.ts")],
   ["replay", () => import("./commands/replay.ts")],
+  ["logs", () => import("./commands/logs.ts")],
   ["paths", () => import("./commands/paths.ts")],
   ["show", () => import("./commands/show.ts")],
   ["map", () => import("./commands/map.ts")],

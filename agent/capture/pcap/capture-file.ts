@@ -17,11 +17,12 @@ export class CaptureFile {
   readonly #path: string;
   readonly #isPipe: boolean;
 
-  constructor(path: string) {
+  /** `example` is how to pipe such a file in. */
+  constructor(path: string, example = "pipe a capture in, as with tcpdump -U -w -") {
     this.#path = path;
     this.name = path === "-" ? "standard input" : path.replace(/\p{Cc}/gu, "?");
     if (path === "-" && isatty(STANDARD_INPUT)) {
-      throw new Failure("standard input is a terminal", "pipe a capture in, as with tcpdump -U -w -");
+      throw new Failure("standard input is a terminal", example);
     }
     const stats = this.#stat();
     if (stats.isDirectory()) throw new Failure(`${this.name} is a directory`, "name the capture files in it");
