@@ -1,10 +1,14 @@
 /** What the commands that ask about many paths share. */
-import type { ListedStep, Tier } from "../collector/analysis/answers.ts";
+
+import type { ListedStep } from "../collector/analysis/answers.ts";
+import { named } from "../collector/wording/phrases.ts";
 import { type Cell, counted, lines } from "./format.ts";
 import { type Colour, jsonLine, paint, print, printable, say, shorten } from "./terminal.ts";
 
+export { formatPercent, formatTimes } from "../collector/wording/figures.ts";
+export { describeTier, named } from "../collector/wording/phrases.ts";
+
 const MAX_INDENT = 16;
-const MAX_NAME = 60;
 /** Enough for `show` to find the path at once. */
 const ID_DIGITS = 16;
 
@@ -32,15 +36,6 @@ export function indented(texts: readonly string[], depth = 1): string[] {
   return texts.map((text) => text && "  ".repeat(depth) + text);
 }
 
-export function named(...names: string[]): string {
-  return names.map((name) => shorten(name, MAX_NAME)).join(" ");
-}
-
-export function describeTier({ place, service }: Tier): string {
-  if (place === "network") return service ? `the network and queue to ${named(service)}` : "network and queues";
-  return place === "untraced" ? `${named(service)} (not traced)` : named(service);
-}
-
 export function stepCells({ depth, kind, service, operation }: ListedStep): Cell[] {
   return [
     shorten(service, 32),
@@ -55,14 +50,6 @@ export function shortId(id: string): string {
 /** To end a line with. */
 export function seeAlso(ids: readonly string[]): string {
   return ids.length > 0 ? `; see ${ids.map(shortId).join(", ")}` : "";
-}
-
-export function formatTimes(times: number): string {
-  return String(Number(times.toPrecision(times < 100 ? 2 : 3)));
-}
-
-export function formatPercent(share: number): string {
-  return `${formatTimes(share * 100)}%`;
 }
 
 export function leftOutLines(paths: number): string[] {

@@ -1,8 +1,10 @@
 /** All output goes through here, where text from the wire loses its power over a terminal. */
 import { once } from "node:events";
 import { fstatSync } from "node:fs";
+import { escaped, printable, shorten } from "../collector/wording/text.ts";
 
-const UNSAFE = /[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu;
+export { printable, shorten };
+
 const UNSAFE_IN_JSON = /[\u007f-\u009f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
 const COLOURS = { bold: 1, dim: 2, red: 31, yellow: 33, cyan: 36 } as const;
 const MAX_LINE = 2000;
@@ -10,19 +12,6 @@ export type Colour = keyof typeof COLOURS;
 
 /** Takes a progress bar off its line. */
 export const ERASE_LINE = "\r\x1b[K";
-
-function escaped(character: string): string {
-  return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-}
-
-/** Spells out control characters and those that reorder text. */
-export function printable(text: string): string {
-  return text.replace(UNSAFE, escaped);
-}
-
-export function shorten(text: string, length: number): string {
-  return text.length > length ? `${text.slice(0, length - 1).replace(/[\ud800-\udbff]$/, "")}…` : text;
-}
 
 export function jsonLine(value: unknown): string {
   return `${JSON.stringify(value).replace(UNSAFE_IN_JSON, escaped)}\n`;

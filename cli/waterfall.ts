@@ -1,38 +1,21 @@
 import { criticalPath } from "../collector/analysis/critical-path.ts";
+import { inTreeOrder } from "../collector/analysis/steps.ts";
 import type { WholePath } from "../collector/api/queries.ts";
 import type { LogLine, RunnerUp, Span } from "../collector/path.ts";
+import { describeOperation, UNSURE_BELOW } from "../collector/wording/phrases.ts";
 import { type Cell, counted, formatDuration, formatShare, formatSize, formatTime, table } from "./format.ts";
 import { type Colour, paint, printable, shorten } from "./terminal.ts";
 
 const BAR_WIDTH = 24;
 const BAR_FILLS = { request: "█", call: "░", internal: "▒" } as const;
 const MAX_INDENT = 16;
-const UNSURE_BELOW = 0.99;
 const LEVEL_COLOURS: Record<string, Colour> = { warn: "yellow", error: "red", fatal: "red" };
-
-/** Each span after its parent, and siblings by their start. */
-function* inTreeOrder(spans: readonly Span[]): Iterable<{ span: Span; index: number; depth: number }> {
-  const children = spans.map((): number[] => []);
-  for (let index = 1; index < spans.length; index++) children[spans[index].parent].push(index);
-  const stack = [{ index: 0, depth: 0 }];
-  for (let top = stack.pop(); top; top = stack.pop()) {
-    yield { span: spans[top.index], ...top };
-    const latestFirst = children[top.index].sort((a, b) => spans[b].start - spans[a].start || b - a);
-    for (const index of latestFirst) stack.push({ index, depth: top.depth + 1 });
-  }
-}
 
 function bar({ start, end, kind }: Span, from: number, to: number): string {
   const cell = (time: number): number => (BAR_WIDTH * (time - from)) / Math.max(to - from, 1);
   const first = Math.min(Math.floor(cell(start)), BAR_WIDTH - 1);
   const length = Math.max(Math.round(cell(end)) - first, 1);
   return " ".repeat(first) + BAR_FILLS[kind].repeat(length);
-}
-
-/** `GET /orders/{id}` with the target `/orders/7` reads `GET /orders/7`. */
-function describe(name: string, target: string): string {
-  if (name.includes(target)) return name;
-  return target.startsWith("/") && /^\S+ \/\S*$/.test(name) ? `${name.split(" ")[0]} ${target}` : `${name} ${target}`;
 }
 
 function statusOf(span: Span): Cell {
@@ -54,7 +37,7 @@ function costsOf({ cpu, start, end, requestBytes, replyBytes }: Span): Cell[] {
 
 function runnerUpLine({ name, target, start, confidence }: RunnerUp, pathStart: number): string {
   const other = name
-    ? `${shorten(describe(name, target), 80)}, begun at ${formatDuration(start - pathStart)}`
+    ? `${shorten(describeOperation(name, target), 80)}, begun at ${formatDuration(start - pathStart)}`
     : "nothing";
   return paint(printable(`    or caused by ${other} (${formatShare(confidence)})`), "yellow");
 }
@@ -80,7 +63,7 @@ export function waterfall({ id, pattern, spans }: WholePath): string[] {
   const criticality = criticalPath(spans);
   const rows = ordered.map(({ span, index, depth }): Cell[] => [
     shorten(span.service, 32) + (severalHosts ? ` @${shorten(span.host, 24)}` : ""),
-    `${" ".repeat(Math.min(depth, MAX_INDENT))}${span.kind === "call" ? "→ " : ""}${shorten(describe(span.operation.name, span.target), 60)}`,
+    `${" ".repeat(Math.min(depth, MAX_INDENT))}${span.kind === "call" ? "→ " : ""}${shorten(describeOperation(span.operation.name, span.target), 60)}`,
     statusOf(span),
     formatDuration(span.start - root.start),
     formatDuration(span.end - span.start),

@@ -2,20 +2,10 @@ import type { Command } from "commander";
 import type { Change } from "../../collector/analysis/compare.ts";
 import { type CompareRequest, type Comparison, DEFAULT_LIMITS, type Period } from "../../collector/api/queries.ts";
 import { parseTime } from "../../collector/api/units.ts";
+import { describeChance, describeChange } from "../../collector/wording/phrases.ts";
 import { Misuse } from "../../proto/misuse.ts";
-import {
-  describeTier,
-  formatPercent,
-  formatTimes,
-  indented,
-  leftOutLines,
-  line,
-  named,
-  omittedLines,
-  printAnswer,
-  seeAlso,
-} from "../answers.ts";
-import { counted, formatDuration, formatTime } from "../format.ts";
+import { indented, leftOutLines, line, named, omittedLines, printAnswer, seeAlso } from "../answers.ts";
+import { counted, formatTime } from "../format.ts";
 import { DEFAULT_DATABASE, filterOf, filterOptions, withOptions } from "../options.ts";
 import { flag } from "../settings.ts";
 import { chosenCollector, questionOptions, withSource } from "../source.ts";
@@ -26,24 +16,9 @@ Examples:
   pathloom compare --since 1h        the last hour with the hour before
   pathloom compare                   the second half of the stored time with the first`;
 
-function describe({ kind, step, pattern, before, after }: Change): string {
-  const both = (format: (value: number) => string): string => `${format(before)} → ${format(after)}`;
-  if (kind === "endpoint" || kind === "pattern") {
-    return `${after > 0 ? "New" : "Vanished"} ${`${kind} ${pattern}`.trim()}: ${both(formatPercent)} of the paths`;
-  }
-  const where = step ? `${named(step.operation)} in ${describeTier(step)}` : "the whole path";
-  const call = step?.caller ? `${named(step.caller)} calls ${named(step.operation)}` : where;
-  if (kind === "errors") return `${after > before ? "More" : "Fewer"} errors: ${call}, ${both(formatPercent)}`;
-  if (kind === "median" || kind === "tail") {
-    return `${after > before ? "Slower" : "Faster"}: ${where}, ${kind === "tail" ? "p95" : "p50"} ${both(formatDuration)}`;
-  }
-  return `${kind === "n+1" ? "N+1" : after > before ? "More calls" : "Fewer calls"}: ${call} ${both(formatTimes)} times a request`;
-}
-
 function changeLine(change: Change): string {
-  const chance = change.chance < 1e-9 ? "p < 1e-9" : `p = ${change.chance.toExponential(0)}`;
   return line(
-    `${describe(change)} (${chance})${seeAlso(change.examples)}`,
+    `${describeChange(change)} (${describeChance(change.chance)})${seeAlso(change.examples)}`,
     change.kind === "n+1" ? "yellow" : undefined,
   );
 }

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import type { Cost, EndpointPatterns, Pattern, Patterns, Waste } from "../../collector/analysis/patterns.ts";
 import { DEFAULT_LIMITS } from "../../collector/api/queries.ts";
+import { describeWaste } from "../../collector/wording/phrases.ts";
 import {
   describeTier,
   formatPercent,
@@ -18,10 +19,8 @@ import { type Cell, counted, formatCount, formatDuration, formatSize, table } fr
 import { type FilterOptions, filterOf, filterOptions, withOptions } from "../options.ts";
 import { questionOptions, withSource } from "../source.ts";
 
-function wasteLine({ kind, service, operation, times, time, examples }: Waste): string {
-  const what = kind === "n+1" ? "N+1" : "Identical calls";
-  const fact = `${named(service)} calls ${named(operation)} ${formatTimes(times)} times a request, for ${formatDuration(time)}`;
-  return line(`${what}: ${fact}${seeAlso(examples)}`, "yellow");
+function wasteLine(waste: Waste): string {
+  return line(describeWaste(waste) + seeAlso(waste.examples), "yellow");
 }
 
 function cpuLines(costs: readonly Cost[]): string[] {

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import type { ServiceReport } from "../../collector/link/report.ts";
 import type { HostStatus, Status } from "../../collector/status.ts";
+import { GOOD_ACCURACY } from "../../collector/wording/phrases.ts";
 import { now, SECOND } from "../../proto/clock.ts";
 import {
   type Cell,
@@ -19,7 +20,6 @@ import { jsonLine, paint, print, printable, shorten } from "../terminal.ts";
 
 /** A writer saves its status more often than this. */
 const STALE_AFTER = 10 * SECOND;
-const GOOD_ACCURACY = 0.99;
 
 function hostRow(host: HostStatus): Cell[] {
   const troubled = host.state === "silent" || host.state === "interrupted";

@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import type { Trait } from "../../collector/analysis/traits.ts";
 import type { Cause, Explanation, Why } from "../../collector/analysis/why.ts";
 import { DEFAULT_LIMITS } from "../../collector/api/queries.ts";
+import { describeTrait } from "../../collector/wording/phrases.ts";
 import {
   describeTier,
   formatPercent,
@@ -17,15 +18,6 @@ import { type Cell, counted, formatCount, formatDuration, table } from "../forma
 import { type FilterOptions, filterOf, filterOptions, withOptions } from "../options.ts";
 import { questionOptions, withSource } from "../source.ts";
 
-const TRAITS: Record<Trait["kind"], (service: string, value: string) => string> = {
-  host: (service, value) => `pass through ${service} on ${value}`,
-  step: (service, value) => `have ${service} call ${value}`,
-  error: (service, value) => `fail first in ${service} at ${value}`,
-  target: (_, value) => `ask for ${value}`,
-  client: (_, value) => `come from ${value}`,
-  header: (_, value) => `carry ${value}`,
-};
-
 function causeTable(causes: readonly Cause[]): string[] {
   const rows = causes.map((cause): Cell[] => [
     [describeTier(cause), "bold"],
@@ -39,9 +31,12 @@ function causeTable(causes: readonly Cause[]): string[] {
     : ["No step takes longer in these paths."];
 }
 
-function traitLine({ kind, service, value, chosen, rest }: Trait): string {
-  const what = TRAITS[kind](named(service), named(value));
-  return line(`${formatPercent(chosen)} of them ${what}, against ${formatPercent(rest)} of the rest.`, "yellow");
+function traitLine(trait: Trait): string {
+  const { chosen, rest } = trait;
+  return line(
+    `${formatPercent(chosen)} of them ${describeTrait(trait)}, against ${formatPercent(rest)} of the rest.`,
+    "yellow",
+  );
 }
 
 function explanationLines(explanation: Explanation, isAlone: boolean): string[] {

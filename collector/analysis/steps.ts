@@ -66,6 +66,16 @@ export function childrenOf(spans: readonly Span[]): (number[] | undefined)[] {
   return children;
 }
 
+/** Each span after its parent, and siblings by their start. */
+export function* inTreeOrder(spans: readonly Span[]): Iterable<{ span: Span; index: number; depth: number }> {
+  const children = childrenOf(spans);
+  const stack = [{ index: 0, depth: 0 }];
+  for (let top = stack.pop(); top; top = stack.pop()) {
+    yield { span: spans[top.index], ...top };
+    for (const index of children[top.index]?.toReversed() ?? []) stack.push({ index, depth: top.depth + 1 });
+  }
+}
+
 /**
  * The part of a span during which none of its children was open. For a request, that is time in the service itself; for
  * a call, time on the network and in the callee's queue, or all of it if the callee is not traced.
