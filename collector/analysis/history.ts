@@ -70,6 +70,17 @@ export class Words {
   }
 }
 
+function spotOf(low: number, high: number, round: number): number {
+  const sum = (low + Math.imul(round, high | 1)) | 0;
+  return (Math.imul(sum ^ (sum >>> 15), 0x2c1b3c6d) ^ high) >>> 0;
+}
+
+/** Where a word's bits lie in any filter, in 2^32nds of its length. */
+export function spotsOf(word: number): number[] {
+  const high = hashPair((word / 2 ** 32) | 0, word | 0);
+  return Array.from({ length: HASHES }, (_, round) => spotOf(word | 0, high, round));
+}
+
 export class BloomFilter {
   constructor(readonly bytes: Uint8Array) {}
 
@@ -109,8 +120,6 @@ export class BloomFilter {
   }
 
   private bitOf(low: number, high: number, round: number): number {
-    const sum = (low + Math.imul(round, high | 1)) | 0;
-    const mixed = Math.imul(sum ^ (sum >>> 15), 0x2c1b3c6d) ^ high;
-    return ((mixed >>> 0) * this.bytes.length * 2 ** -29) >>> 0;
+    return (spotOf(low, high, round) * this.bytes.length * 2 ** -29) >>> 0;
   }
 }

@@ -1,4 +1,10 @@
 import type { Path } from "../path.ts";
+import { Model } from "./model.ts";
+
+/** These bound the work of one question. Beyond them, it is answered from a sample. */
+export const MAX_MODEL_SIZE = 12_000;
+export const MAX_SPANS_READ = 100_000;
+export const MAX_HEADS = 20_000;
 
 /** What a store knows of a path without reading its spans. */
 export interface Head {
@@ -15,7 +21,8 @@ export interface Survey {
   scale: number;
 }
 
-export type ReadPath = (head: Head) => Path;
+/** Gives the paths in order, less any that are gone. A store may read ahead as far as `maxSpans`. */
+export type ReadPaths = (heads: Iterable<Head>, maxSpans: number) => Iterable<[Path, Head]>;
 
 function coprime(a: number, b: number): boolean {
   return b === 0 ? a === 1 : coprime(b, a % b);
@@ -29,12 +36,30 @@ export function* spread<Item>(items: readonly Item[]): Iterable<Item> {
 }
 
 /** Reads paths from all over `heads` until they have this many spans. */
-export function* sample(heads: readonly Head[], read: ReadPath, maxSpans: number): Iterable<[Path, Head]> {
+export function* sample(heads: readonly Head[], read: ReadPaths, maxSpans: number): Iterable<[Path, Head]> {
   let spans = 0;
-  for (const head of spread(heads)) {
-    const path = read(head);
+  for (const [path, head] of read(spread(heads), maxSpans)) {
     yield [path, head];
     spans += path.spans.length;
     if (spans >= maxSpans) return;
   }
+}
+
+/** The model of a sample of the paths, and how many paths each of those stands for. */
+export function sampleModel(
+  { heads, scale }: Survey,
+  read: ReadPaths,
+  maxSpans: number,
+  maxSize: number,
+): [Model, weight: number] {
+  const model = new Model();
+  let [paths, spans] = [0, 0];
+  for (const [path, head] of sample(heads, read, maxSpans)) {
+    model.add(head.pattern, path.spans);
+    paths++;
+    spans += path.spans.length;
+    if (model.size >= maxSize) break;
+  }
+  const isCut = model.size >= maxSize || spans >= maxSpans;
+  return [model, paths === 0 ? 1 : isCut ? (scale * heads.length) / paths : scale];
 }

@@ -4,7 +4,7 @@ import { entryIn, type ListedStep, largest, listSteps, ratio, type Tier, tierOf 
 import { criticalPath } from "./critical-path.ts";
 import type { Endpoint, Model } from "./model.ts";
 import { precedences } from "./order.ts";
-import { type Head, type ReadPath, type Survey, sample } from "./source.ts";
+import { type Head, type ReadPaths, type Survey, sample } from "./source.ts";
 import type { StepNode } from "./step-tree.ts";
 import { entryOf, isTrusted } from "./steps.ts";
 import { type Side, type Trait, Traits } from "./traits.ts";
@@ -213,7 +213,7 @@ function explanationOf({ endpoint, threshold }: Case, inquiry: Inquiry, chosen: 
   };
 }
 
-export function why(model: Model, choice: Choice, read: ReadPath, limit: number): Why {
+export function why(model: Model, choice: Choice, read: ReadPaths, limit: number): Why {
   // A model that was made from a sample can lack the very paths that were asked about.
   const unknown = choice.chosen?.heads.filter(
     ({ pattern }) => !model.trusted.has(pattern) && !model.doubtful.has(pattern),

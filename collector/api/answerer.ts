@@ -1,7 +1,5 @@
 import { Misuse } from "../../proto/misuse.ts";
-import { emptyStatus, type Status } from "../status.ts";
-import { explainStorageError } from "../store/database.ts";
-import { ORDERS, type Place, type StoredPath } from "../store/path-store.ts";
+import { type OpenReader, ORDERS, type Place, type StoredPath } from "../store/path-store.ts";
 import { SqliteReader } from "../store/sqlite-reader.ts";
 import { askAnomalies } from "./ask-anomalies.ts";
 import { checkedFilter } from "./filter.ts";
@@ -35,20 +33,19 @@ function weightOf({ spans }: StoredPath): number {
 }
 
 function placeOf(after: string): Place {
-  const match = /^(-?\d{1,16})_(-?\d{1,16})_(\d{1,4})$/.exec(after);
+  const match = /^(-?\d{1,16})_(-?\d{1,16})_(\d{1,15})$/.exec(after);
   if (!match) throw new Misuse('"after" is not the place of a path', 'pass the "next" of the page before');
   return { start: Number(match[1]), duration: Number(match[2]), slot: Number(match[3]) };
 }
 
 /** Answers questions from a database. Requests are checked here, whichever way they came. */
 export class Answerer {
-  private readonly file: string;
-  private readonly reader: SqliteReader;
+  private readonly reader: OpenReader;
   private readonly answers: { [Name in Question]: (request: RequestOf<Name>) => AnswerOf<Name> } = {
     ListPaths: (request) => this.page(request, summaryOf, Number.POSITIVE_INFINITY),
     ReadPaths: (request) => this.page(request, wholeOf, SPANS_PER_PAGE),
     FindPaths: ({ id }) => this.find(id),
-    GetStatus: () => this.reader.state<Status>("status") ?? emptyStatus(),
+    GetStatus: () => this.reader.status(),
     GetMap: (request) => askMap(this.reader, request),
     GetPatterns: (request) => askPatterns(this.reader, request),
     GetAnomalies: (request) => askAnomalies(this.reader, request),
@@ -58,30 +55,24 @@ export class Answerer {
       findValue(this.reader.models, value, checkedFilter({ ...request, limit }), limit),
   };
 
-  constructor(file: string) {
-    this.file = file;
-    this.reader = SqliteReader.open(file);
+  /** Of a SQLite file, or of a store that it takes over. */
+  constructor(store: string | OpenReader) {
+    this.reader = typeof store === "string" ? SqliteReader.open(store) : store;
   }
 
   answer<Name extends Question>(name: Name, request: RequestOf<Name>): AnswerOf<Name> {
-    return this.reading(() => this.answers[name](request));
+    return this.reader.answering(() => this.answers[name](request));
   }
 
   /** Only the command line can ask this: a request never names a file. */
   compareWith(baseline: Answerer, request: RequestOf<"Compare">): AnswerOf<"Compare"> {
-    return baseline.reading(() => this.reading(() => askCompare(this.reader, request, baseline.reader)));
+    return baseline.reader.answering(() =>
+      this.reader.answering(() => askCompare(this.reader, request, baseline.reader)),
+    );
   }
 
   close(): void {
     this.reader.close();
-  }
-
-  private reading<Result>(work: () => Result): Result {
-    try {
-      return this.reader.transaction(work);
-    } catch (error) {
-      throw explainStorageError(error, this.file);
-    }
   }
 
   private find(id: string): Page<WholePath> {

@@ -1,7 +1,8 @@
 import { Misuse } from "../../proto/misuse.ts";
 import { entryIn } from "../analysis/answers.ts";
 import { holds, textsOf, Words } from "../analysis/history.ts";
-import type { Filter, History, ModelStore, StoredPath, Stretch } from "../store/path-store.ts";
+import type { Filter, Hit, ModelStore, StoredPath } from "../store/path-store.ts";
+import { joined } from "../store/stretches.ts";
 import type { Found, Sighting } from "./queries.ts";
 import { summaryOf } from "./summary.ts";
 
@@ -10,27 +11,6 @@ const MAX_SIGHTINGS = 1000;
 /** These bound the work of one search. */
 const MAX_STRETCHES = 24;
 const MAX_SPANS_READ = 100_000;
-
-/** The newest first, and none overlapping. */
-function joined(stretches: readonly Stretch[]): Stretch[] {
-  const result: Stretch[] = [];
-  for (const { first, last } of stretches.toSorted((a, b) => b.last - a.last)) {
-    const later = result.at(-1);
-    if (later && last >= later.first) later.first = Math.min(later.first, first);
-    else result.push({ first, last });
-  }
-  return result;
-}
-
-function consult(store: ModelStore, words: Float64Array, { since, until }: Filter): { hits: History[]; bound: number } {
-  const hits: History[] = [];
-  let bound = 0;
-  for (const history of store.histories({ since, until })) {
-    bound += history.falsePositives;
-    if (words.every((word) => history.words.mayHold(word))) hits.push(history);
-  }
-  return { hits, bound: Math.min(Number(bound.toPrecision(2)), 1) };
-}
 
 function sightingsIn(paths: readonly StoredPath[], value: string): Sighting[] {
   const services = new Map<string, Sighting>();
@@ -50,10 +30,8 @@ export function findValue(store: ModelStore, value: string, filter: Filter, limi
   if (words.length === 0 || value.length > MAX_VALUE_LENGTH) {
     throw new Misuse(`the value has no word in it, or over ${MAX_VALUE_LENGTH} characters`, "give an id, like 4711");
   }
-  const { hits, bound } = consult(store, words, filter);
-  const stretches = joined([...hits, ...store.unindexed(filter)]).filter(({ first, last }) =>
-    store.extent({ since: first, until: last + 1 }),
-  );
+  const { hits, falsePositives, unindexed } = store.consult(words, filter);
+  const stretches = store.populated(joined([...hits, ...unindexed]));
 
   const paths: StoredPath[] = [];
   let spans = 0;
@@ -75,7 +53,7 @@ export function findValue(store: ModelStore, value: string, filter: Filter, limi
   }
 
   const seen = sightingsIn(paths, value);
-  const isShown = ({ service, first, last }: History): boolean =>
+  const isShown = ({ service, first, last }: Hit): boolean =>
     sightingsIn(
       paths.filter(({ place }) => place.start >= first && place.start <= last),
       value,
@@ -89,7 +67,7 @@ export function findValue(store: ModelStore, value: string, filter: Filter, limi
   return {
     paths: paths.map(summaryOf),
     sightings: [...expired, ...seen].sort((a, b) => a.first - b.first),
-    falsePositiveBound: bound,
+    falsePositiveBound: Math.min(Number(falsePositives.toPrecision(2)), 1),
     ...(until !== undefined && { until }),
   };
 }

@@ -1,19 +1,27 @@
 import { BloomFilter } from "../analysis/history.ts";
 import { Model } from "../analysis/model.ts";
-import { type Head, type Survey, sample, spread } from "../analysis/source.ts";
+import {
+  type Head,
+  MAX_HEADS,
+  MAX_MODEL_SIZE,
+  MAX_SPANS_READ,
+  type ReadPaths,
+  type Survey,
+  sampleModel,
+  spread,
+} from "../analysis/source.ts";
+import type { Path } from "../path.ts";
 import type { Reading } from "../reading.ts";
 import type { Database } from "./database.ts";
-import type { Filter, History, ModelStore, StoredPath, Stretch } from "./path-store.ts";
+import type { Filter, Hit, Leads, ModelStore, StoredPath, Stretch } from "./path-store.ts";
 import { selectReadings } from "./readings.ts";
 import { wantedPatterns } from "./scan.ts";
 import { BlockState, END_OF_TIME } from "./schema.ts";
+import { clipped, stretchOf } from "./stretches.ts";
 import { patternsIn } from "./zones.ts";
 
 /** These bound the work of one question. Beyond them, it is answered from an even sample. */
 const MAX_MODEL_BYTES = 16_000_000;
-const MAX_MODEL_SIZE = 12_000;
-const MAX_SPANS_READ = 100_000;
-const MAX_HEADS = 20_000;
 const MAX_PATHS_PASSED = 100_000;
 /** A sample of a long time takes this many paths from each of many zones. */
 const GLIMPSE = 32;
@@ -23,12 +31,10 @@ type HeadRow = [start: number, slot: number, duration: number, pattern: number, 
 /** Reads the paths that meet a condition in SQL. */
 export type SelectPaths = (where: string, ...values: (number | string)[]) => Iterable<StoredPath>;
 
-function stretchOf({ since = -END_OF_TIME, until = END_OF_TIME }: Filter): Stretch {
-  return { first: Math.max(Math.ceil(since), -END_OF_TIME), last: Math.min(Math.ceil(until) - 1, END_OF_TIME) };
-}
-
-function clipped({ first, last }: Stretch, to: Stretch): Stretch {
-  return { first: Math.max(first, to.first), last: Math.min(last, to.last) };
+/** The words that a service saw in a stretch. */
+export interface History extends Hit {
+  words: BloomFilter;
+  falsePositives: number;
 }
 
 export class ModelReader implements ModelStore {
@@ -63,15 +69,8 @@ export class ModelReader implements ModelStore {
       effort,
     );
 
-    const { heads, scale } = this.surveyOf(filter, hashes, rest);
-    const fresh = new Model();
-    let read = 0;
-    for (const [path, head] of sample(heads, this.read, effort * MAX_SPANS_READ)) {
-      fresh.add(head.pattern, path.spans);
-      read++;
-      if (fresh.size >= effort * MAX_MODEL_SIZE) break;
-    }
-    const weight = read > 0 ? (scale * heads.length) / read : 1;
+    const survey = this.surveyOf(filter, hashes, rest);
+    const [fresh, weight] = sampleModel(survey, this.read, effort * MAX_SPANS_READ, effort * MAX_MODEL_SIZE);
     if (model.size === 0 && weight === 1) return fresh;
     model.merge(fresh.pack(), weight);
     return model;
@@ -85,7 +84,7 @@ export class ModelReader implements ModelStore {
     return selectReadings(this.database, stretchOf(filter));
   }
 
-  readonly read = ({ start, slot }: Head): StoredPath => [...this.select("key = (? << 10 | ?)", start, slot)][0];
+  readonly read: ReadPaths = (heads) => this.pathsOf(heads);
 
   extent(filter: Filter): Stretch | undefined {
     const edge = (order: string): number | undefined =>
@@ -108,11 +107,21 @@ export class ModelReader implements ModelStore {
       yield { ...history, expired: !kept, words: new BloomFilter(bits) };
   }
 
-  unindexed(filter: Filter): Stretch[] {
-    return this.all(
+  consult(words: Float64Array, filter: Filter): Leads {
+    const unindexed = this.all<Stretch>(
       "SELECT first, last FROM blocks WHERE NOT indexed AND first <= :last AND last >= :first",
       stretchOf(filter),
     );
+    const leads: Leads = { hits: [], falsePositives: 0, unindexed };
+    for (const { words: seen, falsePositives, ...hit } of this.histories(filter)) {
+      leads.falsePositives += falsePositives;
+      if (words.every((word) => seen.mayHold(word))) leads.hits.push(hit);
+    }
+    return leads;
+  }
+
+  populated(stretches: readonly Stretch[]): Stretch[] {
+    return stretches.filter(({ first, last }) => this.extent({ since: first, until: last + 1 }));
   }
 
   *mentioning(text: string, filter: Filter, stretch: Stretch): Iterable<StoredPath> {
@@ -128,6 +137,10 @@ export class ModelReader implements ModelStore {
       JSON.stringify(text).slice(1, -1),
       ...(wanted ? [JSON.stringify([...wanted])] : []),
     );
+  }
+
+  private *pathsOf(heads: Iterable<Head>): Iterable<[Path, Head]> {
+    for (const head of heads) yield [[...this.select("key = (? << 10 | ?)", head.start, head.slot)][0], head];
   }
 
   private all<Row>(text: string, ...values: unknown[]): Row[] {

@@ -1,8 +1,8 @@
-import type { BloomFilter } from "../analysis/history.ts";
 import type { Model } from "../analysis/model.ts";
-import type { Head, Survey } from "../analysis/source.ts";
+import type { ReadPaths, Survey } from "../analysis/source.ts";
 import type { Path } from "../path.ts";
 import type { Reading } from "../reading.ts";
+import type { Status } from "../status.ts";
 
 /** What the linker needs of a store. Times are microseconds since the epoch. */
 export interface PathStore {
@@ -54,13 +54,20 @@ export interface Stretch {
   last: number;
 }
 
-/** The words that a service saw in a stretch. */
-export interface History extends Stretch {
+/** A stretch in which a service may have seen some words. */
+export interface Hit extends Stretch {
   service: string;
-  words: BloomFilter;
-  falsePositives: number;
   /** Retention has deleted some or all of its paths. */
   expired: boolean;
+}
+
+/** What the histories say of some words. */
+export interface Leads {
+  hits: Hit[];
+  /** How many of the hits may be false, on average. */
+  falsePositives: number;
+  /** Paths there may hold the words too. */
+  unindexed: Stretch[];
 }
 
 /** What questions about many paths need of a store. Each call does a bounded amount of work. */
@@ -70,12 +77,13 @@ export interface ModelStore {
   survey(filter: Filter): Survey;
   /** The newest within the filter's times, oldest first. */
   readings(filter: Filter): Reading[];
-  readonly read: (head: Head) => StoredPath;
+  readonly read: ReadPaths;
   /** Of all stored paths within the filter's times, if there are any. */
   extent(filter: Filter): Stretch | undefined;
-  /** Within the filter's times, as is `unindexed`: the stretches whose paths no history covers. */
-  histories(filter: Filter): Iterable<History>;
-  unindexed(filter: Filter): Stretch[];
+  /** Within the filter's times. */
+  consult(words: Float64Array, filter: Filter): Leads;
+  /** Leaves out stretches that hold no path. */
+  populated(stretches: readonly Stretch[]): Stretch[];
   /** The paths of a stretch that pass the filter and may hold the text, newest first, read as they are consumed. */
   mentioning(text: string, filter: Filter, stretch: Stretch): Iterable<StoredPath>;
 }
@@ -87,4 +95,12 @@ export interface PathReader {
   find(prefix: string, limit: number): StoredPath[];
   /** Up to `limit` paths, read as they are consumed. */
   scan(filter: Filter, order: Order, limit: number, after?: Place): Iterable<StoredPath>;
+}
+
+/** A store that is open for questions. */
+export interface OpenReader extends PathReader {
+  status(): Status;
+  /** Does the reading for one question, and explains what goes wrong with the store. */
+  answering<Result>(work: () => Result): Result;
+  close(): void;
 }

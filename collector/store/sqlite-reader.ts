@@ -1,9 +1,10 @@
 import { ID_PERIOD, startBitsOf, TIME_DIGITS } from "../path-id.ts";
 import { formatPattern } from "../pattern.ts";
-import { type Database, openForReading, type Statement } from "./database.ts";
+import { emptyStatus, type Status } from "../status.ts";
+import { type Database, explainStorageError, openForReading, type Statement } from "./database.ts";
 import { ModelReader } from "./model-reader.ts";
 import { type Site, unpackSpans } from "./packing.ts";
-import type { Filter, Order, PathReader, Place, StoredPath } from "./path-store.ts";
+import type { Filter, OpenReader, Order, Place, StoredPath } from "./path-store.ts";
 import { placesOf } from "./scan.ts";
 import { END_OF_TIME, PATHS_FORMAT } from "./schema.ts";
 
@@ -21,7 +22,7 @@ export const SELECT_PATHS = `
   SELECT key >> 10 AS start, key & 1023 AS slot, duration, origin, lower(hex(p.id)) AS id, hash AS pattern, spans
   FROM packed_paths p CROSS JOIN patterns ON patterns.id = p.pattern`;
 
-export class SqliteReader implements PathReader {
+export class SqliteReader implements OpenReader {
   readonly models: ModelReader;
   protected readonly database: Database;
   private readonly statements = new Map<string, Statement>();
@@ -43,6 +44,18 @@ export class SqliteReader implements PathReader {
   /** Everything that `work` reads is of one moment, and everything it writes is stored together or not at all. */
   transaction<Result>(work: () => Result): Result {
     return this.database.transaction(work)();
+  }
+
+  answering<Result>(work: () => Result): Result {
+    try {
+      return this.transaction(work);
+    } catch (error) {
+      throw explainStorageError(error, this.database.name);
+    }
+  }
+
+  status(): Status {
+    return this.state<Status>("status") ?? emptyStatus();
   }
 
   /** A small value kept beside the paths. */
