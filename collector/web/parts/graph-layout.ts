@@ -1,0 +1,60 @@
+import { graphlib, layout } from "@dagrejs/dagre";
+
+export const NODE = { width: 168, height: 70 };
+const LABEL = { width: 52, height: 28 };
+/** Room for labels doubles the work of the layout, and they could not be read. */
+export const MAX_LABELLED_EDGES = 60;
+
+export interface Point {
+  x: number;
+  y: number;
+}
+
+export interface Layout {
+  width: number;
+  height: number;
+  /** Centres. */
+  nodes: Point[];
+  edges: (Point & { curve: string })[];
+}
+
+/** Passes through the first and last point, and is drawn towards the others. */
+function curveOf(points: readonly Point[]): string {
+  const at = ({ x, y }: Point): string => `${x.toFixed(1)} ${y.toFixed(1)}`;
+  const bends = points.slice(1, -1).map((point, index) => {
+    const next = points[index + 2];
+    const isLast = index === points.length - 3;
+    return `Q${at(point)} ${at(isLast ? next : { x: (point.x + next.x) / 2, y: (point.y + next.y) / 2 })}`;
+  });
+  return `M${at(points[0])}${bends.join("") || `L${at(points[1])}`}`;
+}
+
+/** From left to right. Edges are pairs of indices, so no name from the wire reaches the library. */
+export function layOut(nodes: number, edges: readonly (readonly [number, number])[]): Layout {
+  const graph = new graphlib.Graph({ multigraph: true });
+  const label = edges.length <= MAX_LABELLED_EDGES ? { ...LABEL, labelpos: "c" } : {};
+  graph.setGraph({ rankdir: "LR", nodesep: 28, ranksep: 30, edgesep: 14, marginx: 12, marginy: 12 });
+  for (let node = 0; node < nodes; node++) graph.setNode(String(node), { ...NODE });
+  for (const [index, [from, to]] of edges.entries()) {
+    if (from !== to) graph.setEdge(String(from), String(to), { ...label }, String(index));
+  }
+  layout(graph);
+  const { width = 0, height = 0 } = graph.graph();
+  // A call from a service to itself is a loop above it.
+  const top = edges.some(([from, to]) => from === to) ? LABEL.height : 0;
+  const lowered = ({ x, y }: Point): Point => ({ x, y: y + top });
+  const centres = Array.from({ length: nodes }, (_, node) => lowered(graph.node(String(node))));
+  return {
+    width,
+    height: height + top,
+    nodes: centres,
+    edges: edges.map(([from, to], index) => {
+      if (from === to) {
+        const [x, y] = [centres[from].x, centres[from].y - NODE.height / 2];
+        return { x: x + 52, y: y - 14, curve: `M${x - 16} ${y}c0 -30 32 -30 32 0` };
+      }
+      const points: Point[] = graph.edge(String(from), String(to), String(index)).points.map(lowered);
+      return { ...points[points.length >> 1], curve: curveOf(points) };
+    }),
+  };
+}

@@ -1,0 +1,117 @@
+import type { JSX } from "preact";
+import { useMemo, useRef, useState } from "preact/hooks";
+import { printable, shorten } from "../../wording/text.ts";
+import { useSize } from "../use-size.ts";
+import { layOut, MAX_LABELLED_EDGES, NODE } from "./graph-layout.ts";
+
+const SCALE = { least: 0.1, leastFitted: 0.55, mostFitted: 1.1, most: 2, step: 1.25 };
+const CHARACTERS = { name: 21, line: 28 };
+
+export interface GraphNode {
+  name: string;
+  lines: string[];
+  colour: string;
+  href?: string;
+  dashed?: boolean;
+  /** A few words on its errors. */
+  alert?: string;
+  failing?: boolean;
+}
+
+export interface GraphEdge {
+  from: number;
+  to: number;
+  lines: string[];
+  title: string;
+  /** From 0 to 1. */
+  weight: number;
+  failing: boolean;
+}
+
+interface GraphProps {
+  label: string;
+  nodes: readonly GraphNode[];
+  edges: readonly GraphEdge[];
+}
+
+function NodeBox({ name, lines, colour, dashed, alert, failing }: GraphNode): JSX.Element {
+  return (
+    <>
+      <title>{[name, ...lines].join(" · ")}</title>
+      <rect class={`box ${dashed ? "dashed" : ""} ${failing ? "failing" : ""}`} {...NODE} rx="8" />
+      <rect x="10" y="12" width="10" height="10" rx="3" style={{ fill: colour }} />
+      <text class="name" x="26" y="22">
+        {shorten(printable(name), CHARACTERS.name)}
+      </text>
+      {lines.map((line, index) => (
+        <text key={index} x="10" y={41 + 17 * index}>
+          {shorten(printable(line), CHARACTERS.line)}
+          {index === 0 && alert && <tspan class="alert"> · {alert}</tspan>}
+        </text>
+      ))}
+    </>
+  );
+}
+
+export function Graph({ label, nodes, edges }: GraphProps): JSX.Element {
+  const frame = useRef<HTMLDivElement>(null);
+  const room = useSize(frame).width;
+  const [zoom, setZoom] = useState<number>();
+  const [pointed, setPointed] = useState<number>();
+  const ends = edges.map(({ from, to }) => [from, to] as const);
+  const placed = useMemo(() => layOut(nodes.length, ends), [nodes.length, ends.join(" ")]);
+  const fitted = Math.min(Math.max((room - 2) / placed.width, SCALE.leastFitted), SCALE.mostFitted);
+  const scale = zoom ?? fitted;
+  const zoomBy = (factor: number): void => setZoom(Math.min(Math.max(scale * factor, SCALE.least), SCALE.most));
+  const touches = ({ from, to }: GraphEdge): boolean => from === pointed || to === pointed;
+  const pan = ({ buttons, movementX, movementY }: PointerEvent): void => {
+    if (buttons === 1) frame.current?.scrollBy(-movementX, -movementY);
+  };
+  return (
+    <div class="graph">
+      <div class="graph-frame" ref={frame} onPointerMove={pan}>
+        <svg width={placed.width * scale} height={placed.height * scale} viewBox={`0 0 ${placed.width} ${placed.height}`} aria-label={label}>
+          <marker id="arrow" viewBox="0 0 10 10" refX="9" refY="5" markerWidth="10" markerHeight="10" markerUnits="userSpaceOnUse" orient="auto">
+            <path d="M0 0L10 5L0 10z" />
+          </marker>
+          {edges.map((edge, index) => {
+            const { x, y, curve } = placed.edges[index];
+            const isLabelled = edges.length <= MAX_LABELLED_EDGES || touches(edge);
+            return (
+              <g key={index} class={`edge ${edge.failing ? "failing" : ""} ${pointed === undefined || touches(edge) ? "" : "faded"}`}>
+                <title>{edge.title}</title>
+                <path d={curve} stroke-width={1 + 2 * edge.weight} marker-end="url(#arrow)" />
+                {isLabelled &&
+                  edge.lines.map((line, row) => (
+                    <text key={row} x={x} y={y - 6 + 21 * row}>
+                      {line}
+                    </text>
+                  ))}
+              </g>
+            );
+          })}
+          {nodes.map((node, index) => (
+            <g key={index} transform={`translate(${placed.nodes[index].x - NODE.width / 2} ${placed.nodes[index].y - NODE.height / 2})`}>
+              <a
+                href={node.href}
+                class="node"
+                onPointerEnter={() => setPointed(index)}
+                onPointerLeave={() => setPointed(undefined)}
+                onFocus={() => setPointed(index)}
+                onBlur={() => setPointed(undefined)}
+              >
+                <NodeBox {...node} />
+              </a>
+            </g>
+          ))}
+        </svg>
+      </div>
+      {(fitted < 0.8 || nodes.length > 12) && (
+        <div class="zoom">
+          <button type="button" aria-label="Zoom in" onClick={() => zoomBy(SCALE.step)}>+</button>
+          <button type="button" aria-label="Zoom out" onClick={() => zoomBy(1 / SCALE.step)}>−</button>
+        </div>
+      )}
+    </div>
+  );
+}
