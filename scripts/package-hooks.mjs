@@ -44,6 +44,9 @@ function prepare() {
     console.error("pathloom: the TypeScript build failed; see the output above");
     process.exit(1);
   }
+  if (!succeeds("node_modules/.bin/vite", ["build", "collector/web"])) {
+    console.error("pathloom: the web page did not build; all else works. It needs Node.js 20.19 or later.");
+  }
   const licence = LIBBPF_LICENCES.find(existsSync);
   if (buildAddon() && licence) copyFileSync(licence, join(BUILT, "libbpf.LICENSE"));
 }

@@ -7,6 +7,7 @@ import { Failure } from "../../proto/failure.ts";
 import { Misuse } from "../../proto/misuse.ts";
 import { denial, type Listener, needsLogin } from "./access.ts";
 import { CONTENT_TYPE, type Metric, renderMetrics } from "./metrics.ts";
+import { addPage, PAGE_ROUTES } from "./page.ts";
 
 const MAX_CONNECTIONS = 256;
 const TIMEOUT_MS = 60_000;
@@ -15,6 +16,7 @@ export interface Site {
   /** Empty when all is well. */
   problem(): string;
   metrics(): Promise<Metric[]>;
+  /** A site with routes of its own serves the page too. */
   addRoutes?(app: FastifyInstance): void;
 }
 
@@ -23,7 +25,7 @@ function foreignHost({ headers }: FastifyRequest): boolean {
   return headers.host !== undefined && !isLoopback(headers.host.replace(/:\d*$/, "").replace(/^\[(.*)\]$/, "$1"));
 }
 
-/** Serves /healthz to anyone, and /metrics and the site's routes to those who may ask questions. */
+/** Serves /healthz and the page to anyone, and /metrics and the site's routes to those who may ask questions. */
 export async function serveHttp(address: Address, security: Security, site: Site): Promise<Listener> {
   const { cert, key, clientCa } = security;
   // A caller without a certificate is let in this far for /healthz.
@@ -42,6 +44,7 @@ export async function serveHttp(address: Address, security: Security, site: Site
     if (!needsLogin(security) && isLoopback(address.host) && foreignHost(request)) {
       return reply.code(403).send({ error: "the Host header is not a loopback name; use 127.0.0.1, or set a token" });
     }
+    if (PAGE_ROUTES.includes(request.routeOptions.url ?? "")) return undefined;
     const socket = request.raw.socket as TLSSocket;
     const certificate = socket.authorized ? socket.getPeerCertificate() : undefined;
     const denied = denial(security, { authorization: request.headers.authorization, certificate }, "query");
@@ -65,6 +68,7 @@ export async function serveHttp(address: Address, security: Security, site: Site
   });
   app.get("/metrics", async (_, reply) => reply.type(CONTENT_TYPE).send(await renderMetrics(await site.metrics())));
   site.addRoutes?.(app);
+  if (site.addRoutes) addPage(app, Boolean(security.queryToken || security.agentToken));
 
   await app.listen(address);
   return {

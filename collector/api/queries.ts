@@ -4,6 +4,7 @@ import type { Verdict } from "../analysis/anomalies/anomalies.ts";
 import type { Differences } from "../analysis/compare.ts";
 import type { ServiceMap } from "../analysis/map.ts";
 import type { Patterns } from "../analysis/patterns.ts";
+import type { Timeline } from "../analysis/timeline.ts";
 import type { Why } from "../analysis/why.ts";
 import type { Path } from "../path.ts";
 import type { Status } from "../status.ts";
@@ -11,7 +12,15 @@ import type { Filter, Order, Stretch } from "../store/path-store.ts";
 
 export const DEFAULT_PAGE = 20;
 export const MAX_PAGE = 1000;
-export const DEFAULT_LIMITS = { map: 200, patterns: 10, why: 3, compare: 50, find: 100, anomalies: 50 } as const;
+export const DEFAULT_LIMITS = {
+  map: 200,
+  patterns: 10,
+  why: 3,
+  compare: 50,
+  find: 100,
+  anomalies: 50,
+  timeline: 50,
+} as const;
 
 export interface FilterRequest extends Filter {
   limit?: number;
@@ -91,6 +100,7 @@ interface Questions {
   ReadPaths: [PathsRequest, Page<WholePath>];
   FindPaths: [{ id: string }, Page<WholePath>];
   GetStatus: [Record<string, never>, Status];
+  GetTimeline: [FilterRequest, Timeline];
   GetMap: [FilterRequest, ServiceMap];
   GetPatterns: [FilterRequest, Patterns];
   GetAnomalies: [AnomaliesRequest, Anomalies];

@@ -59,6 +59,7 @@ const ROUTES: Record<string, Route> = {
     "A page of paths",
     { ...FILTER, order: text("newest by default", { enum: ORDERS }), after: text("The `next` of the page before") },
   ],
+  timeline: ["GetTimeline", "The durations of paths over time", FILTER],
   map: ["GetMap", "The services and their calls", FILTER],
   patterns: ["GetPatterns", "The shapes of each endpoint's paths", FILTER],
   why: ["Explain", "Where slow paths lose their time", FILTER],

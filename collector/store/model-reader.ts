@@ -76,8 +76,8 @@ export class ModelReader implements ModelStore {
     return model;
   }
 
-  survey(filter: Filter): Survey {
-    return this.surveyOf(filter, this.patternHashes(filter), [stretchOf(filter)]);
+  survey(filter: Filter, effort = 1): Survey {
+    return this.surveyOf(filter, this.patternHashes(filter), [stretchOf(filter)], effort);
   }
 
   readings(filter: Filter): Reading[] {
@@ -174,10 +174,12 @@ export class ModelReader implements ModelStore {
     return estimate;
   }
 
-  private surveyOf(filter: Filter, hashes: Map<number, number>, stretches: readonly Stretch[]): Survey {
+  private surveyOf(filter: Filter, hashes: Map<number, number>, stretches: readonly Stretch[], effort = 1): Survey {
     const shortest = filter.minDuration || -END_OF_TIME;
+    // A zone that a stretch cuts counts by the part of its time that is left.
     const selectZones = this.database.prepare<[object], Stretch & { paths: number; patterns: string }>(
-      `SELECT max(first, :first) AS first, min(last, :last) AS last, paths,
+      `SELECT max(first, :first) AS first, min(last, :last) AS last,
+         ceil(paths * (min(last, :last) - max(first, :first) + 1.0) / (last - first + 1)) AS paths,
          ${filter.errors ? "failed_patterns" : "patterns"} AS patterns
        FROM zones WHERE first BETWEEN coalesce((SELECT max(first) FROM zones WHERE first <= :first), :first) AND :last
          AND last >= :first AND longest >= :shortest`,
@@ -186,7 +188,7 @@ export class ModelReader implements ModelStore {
       .flatMap(({ first, last }) => selectZones.all({ first, last, shortest }))
       .filter((zone) => patternsIn(zone.patterns, hashes, shortest).length > 0);
     const all = zones.reduce((sum, zone) => sum + zone.paths, 0);
-    const glimpse = all > MAX_PATHS_PASSED && !filter.errors && !filter.minDuration;
+    const glimpse = all > effort * MAX_PATHS_PASSED && !filter.errors && !filter.minDuration;
     const selectHeads = this.database.prepare<number[], HeadRow>(
       `SELECT key >> 10, key & 1023, duration, pattern, error FROM packed_paths
        WHERE key BETWEEN ? << 10 AND (? << 10 | 1023) AND duration >= ? ${filter.errors ? "AND error" : ""}
@@ -202,8 +204,12 @@ export class ModelReader implements ModelStore {
         rows++;
       }
       passed += glimpse ? Math.min(zone.paths, GLIMPSE) : zone.paths;
-      if (heads.length >= (glimpse ? MAX_GLIMPSED : MAX_HEADS) || rows >= 2 * MAX_HEADS || passed >= MAX_PATHS_PASSED)
-        break;
+      const spent = Math.max(
+        heads.length / (glimpse ? MAX_GLIMPSED : MAX_HEADS),
+        rows / (2 * MAX_HEADS),
+        passed / MAX_PATHS_PASSED,
+      );
+      if (spent >= effort) break;
     }
     return { heads, scale: passed > 0 ? all / passed : 1 };
   }

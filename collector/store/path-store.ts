@@ -74,7 +74,7 @@ export interface Leads {
 export interface ModelStore {
   /** `effort` is the share of that amount which it may use. */
   model(filter: Filter, effort?: number): Model;
-  survey(filter: Filter): Survey;
+  survey(filter: Filter, effort?: number): Survey;
   /** The newest within the filter's times, oldest first. */
   readings(filter: Filter): Reading[];
   readonly read: ReadPaths;

@@ -37,7 +37,8 @@ function Content({ view, id, parameters }: Route): JSX.Element {
     scrollTo(0, 0);
   }, [view, id]);
 
-  if (fault) return <Problem error={`the page could not draw this (${fault}); load it again, or use the command line`} />;
+  if (fault)
+    return <Problem error={`the page could not draw this (${fault}); load it again, or use the command line`} />;
   if (view === "paths" && id) return <PathView key={id} id={id} parameters={parameters} />;
   if (!known) {
     return (

@@ -40,7 +40,8 @@ export function useLoaded<Value>(question: string, load: () => Promise<Value>): 
       .then(
         (answer) => wanted && setState({ question, answer }),
         ({ message: error }: Error) =>
-          wanted && setState((last) => ({ question, error, ...(last.question === question && { answer: last.answer }) })),
+          wanted &&
+          setState((last) => ({ question, error, ...(last.question === question && { answer: last.answer }) })),
       )
       .finally(() => unanswered--);
     return () => {

@@ -430,6 +430,10 @@ export const schema: object = {
                   "requestType": "StatusRequest",
                   "responseType": "Status"
                 },
+                "GetTimeline": {
+                  "requestType": "FilterRequest",
+                  "responseType": "Timeline"
+                },
                 "GetMap": {
                   "requestType": "FilterRequest",
                   "responseType": "ServiceMap"
@@ -1458,6 +1462,80 @@ export const schema: object = {
                 "p99": {
                   "type": "uint64",
                   "id": 4
+                }
+              }
+            },
+            "Timeline": {
+              "fields": {
+                "first": {
+                  "type": "int64",
+                  "id": 1
+                },
+                "last": {
+                  "type": "int64",
+                  "id": 2
+                },
+                "step": {
+                  "type": "uint64",
+                  "id": 3
+                },
+                "paths": {
+                  "type": "uint64",
+                  "id": 4
+                },
+                "buckets": {
+                  "rule": "repeated",
+                  "type": "Bucket",
+                  "id": 5
+                },
+                "points": {
+                  "rule": "repeated",
+                  "type": "PathPoint",
+                  "id": 6
+                },
+                "sampled": {
+                  "type": "bool",
+                  "id": 7
+                }
+              }
+            },
+            "Bucket": {
+              "fields": {
+                "start": {
+                  "type": "int64",
+                  "id": 1
+                },
+                "paths": {
+                  "type": "uint64",
+                  "id": 2
+                },
+                "errors": {
+                  "type": "uint64",
+                  "id": 3
+                },
+                "p50": {
+                  "type": "uint64",
+                  "id": 4
+                },
+                "p99": {
+                  "type": "uint64",
+                  "id": 5
+                }
+              }
+            },
+            "PathPoint": {
+              "fields": {
+                "start": {
+                  "type": "int64",
+                  "id": 1
+                },
+                "duration": {
+                  "type": "int64",
+                  "id": 2
+                },
+                "error": {
+                  "type": "bool",
+                  "id": 3
                 }
               }
             },

@@ -26,11 +26,20 @@ export function looksOf({ place, service }: Tier): Pick<Part, "colour" | "hatche
 }
 
 /** One value, with its figure after it. */
-export function Bar(props: { size: number; of: number; colour?: string; hatched?: boolean; children?: ComponentChildren }): JSX.Element {
+export function Bar(props: {
+  size: number;
+  of: number;
+  colour?: string;
+  hatched?: boolean;
+  children?: ComponentChildren;
+}): JSX.Element {
   const { size, of, colour = ACCENT, hatched, children } = props;
   return (
     <span class="bar">
-      <i class={hatched ? "hatched" : undefined} style={{ width: percentOf(Math.max(size, 0), of), backgroundColor: colour }} />
+      <i
+        class={hatched ? "hatched" : undefined}
+        style={{ width: percentOf(Math.max(size, 0), of), backgroundColor: colour }}
+      />
       <span>{children}</span>
     </span>
   );

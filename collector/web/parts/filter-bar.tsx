@@ -24,7 +24,13 @@ export function FilterBar({ filter, children }: { filter: Parameters; children?:
     <search class="filters">
       <TimeRange filter={filter} />
       <Field label="Service" name="service" value={filter.service} hint="any" suggest={() => services(filter)} />
-      <Field label="Operation" name="operation" value={filter.operation} hint="any" suggest={() => operations(filter)} />
+      <Field
+        label="Operation"
+        name="operation"
+        value={filter.operation}
+        hint="any"
+        suggest={() => operations(filter)}
+      />
       <Field label="At least" name="min-duration" value={filter["min-duration"]} hint="250ms" size="short" />
       {filter.pattern && <Field label="Pattern" name="pattern" value={filter.pattern} hint="any" />}
       {children}

@@ -70,15 +70,32 @@ export function Graph({ label, nodes, edges }: GraphProps): JSX.Element {
   return (
     <div class="graph">
       <div class="graph-frame" ref={frame} onPointerMove={pan}>
-        <svg width={placed.width * scale} height={placed.height * scale} viewBox={`0 0 ${placed.width} ${placed.height}`} aria-label={label}>
-          <marker id="arrow" viewBox="0 0 10 10" refX="9" refY="5" markerWidth="10" markerHeight="10" markerUnits="userSpaceOnUse" orient="auto">
+        <svg
+          width={placed.width * scale}
+          height={placed.height * scale}
+          viewBox={`0 0 ${placed.width} ${placed.height}`}
+          aria-label={label}
+        >
+          <marker
+            id="arrow"
+            viewBox="0 0 10 10"
+            refX="9"
+            refY="5"
+            markerWidth="10"
+            markerHeight="10"
+            markerUnits="userSpaceOnUse"
+            orient="auto"
+          >
             <path d="M0 0L10 5L0 10z" />
           </marker>
           {edges.map((edge, index) => {
             const { x, y, curve } = placed.edges[index];
             const isLabelled = edges.length <= MAX_LABELLED_EDGES || touches(edge);
             return (
-              <g key={index} class={`edge ${edge.failing ? "failing" : ""} ${pointed === undefined || touches(edge) ? "" : "faded"}`}>
+              <g
+                key={index}
+                class={`edge ${edge.failing ? "failing" : ""} ${pointed === undefined || touches(edge) ? "" : "faded"}`}
+              >
                 <title>{edge.title}</title>
                 <path d={curve} stroke-width={1 + 2 * edge.weight} marker-end="url(#arrow)" />
                 {isLabelled &&
@@ -91,7 +108,10 @@ export function Graph({ label, nodes, edges }: GraphProps): JSX.Element {
             );
           })}
           {nodes.map((node, index) => (
-            <g key={index} transform={`translate(${placed.nodes[index].x - NODE.width / 2} ${placed.nodes[index].y - NODE.height / 2})`}>
+            <g
+              key={index}
+              transform={`translate(${placed.nodes[index].x - NODE.width / 2} ${placed.nodes[index].y - NODE.height / 2})`}
+            >
               <a
                 href={node.href}
                 class="node"
@@ -108,8 +128,12 @@ export function Graph({ label, nodes, edges }: GraphProps): JSX.Element {
       </div>
       {(fitted < 0.8 || nodes.length > 12) && (
         <div class="zoom">
-          <button type="button" aria-label="Zoom in" onClick={() => zoomBy(SCALE.step)}>+</button>
-          <button type="button" aria-label="Zoom out" onClick={() => zoomBy(1 / SCALE.step)}>−</button>
+          <button type="button" aria-label="Zoom in" onClick={() => zoomBy(SCALE.step)}>
+            +
+          </button>
+          <button type="button" aria-label="Zoom out" onClick={() => zoomBy(1 / SCALE.step)}>
+            −
+          </button>
         </div>
       )}
     </div>

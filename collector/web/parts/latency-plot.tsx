@@ -63,7 +63,12 @@ function drawBeneath(plot: uPlot, { timeline: { points, buckets, step }, bands =
   fill(MUTED, 0.35);
   const busiest = Math.max(...buckets.map(({ paths }) => paths), 1);
   for (const { start, paths } of buckets) {
-    pen.fillRect(xOf(start) + 1, box.top + box.height, xOf(start + step) - xOf(start) - 2, (-0.14 * box.height * paths) / busiest);
+    pen.fillRect(
+      xOf(start) + 1,
+      box.top + box.height,
+      xOf(start + step) - xOf(start) - 2,
+      (-0.14 * box.height * paths) / busiest,
+    );
   }
   const radius = (points.length > 300 ? 2.2 : 3.5) * uPlot.pxRatio;
   for (const failed of [false, true]) {
@@ -85,7 +90,12 @@ function optionsOf(props: PlotProps, width: number, onPoint: (point?: PathPoint)
   const margin = Math.max(high / low, 2);
   const [bottom, top] = [low / margin ** 0.22, high * margin ** 0.06];
   const lines = { stroke: resolved("var(--line)"), width: 1 };
-  const axis = { stroke: resolved("var(--dim)"), font: "12px system-ui, sans-serif", grid: lines, ticks: { show: false } };
+  const axis = {
+    stroke: resolved("var(--dim)"),
+    font: "12px system-ui, sans-serif",
+    grid: lines,
+    ticks: { show: false },
+  };
   const line = (colour: string): uPlot.Series => ({ stroke: resolved(colour), width: 1.5, points: { show: false } });
   return {
     width,
@@ -98,7 +108,13 @@ function optionsOf(props: PlotProps, width: number, onPoint: (point?: PathPoint)
     series: [{}, line("var(--text)"), line(WARN)],
     axes: [
       { ...axis, size: 30, space: 110, values: (_, times) => times.map((time) => clockOf(time * 1000, length)) },
-      { ...axis, size: 68, splits: () => splitsOf(bottom, top), filter: (_, all) => all, values: (_, all) => all.map(formatDuration) },
+      {
+        ...axis,
+        size: 68,
+        splits: () => splitsOf(bottom, top),
+        filter: (_, all) => all,
+        values: (_, all) => all.map(formatDuration),
+      },
     ],
     hooks: {
       drawAxes: [(plot) => drawBeneath(plot, props)],

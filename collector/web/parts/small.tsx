@@ -16,7 +16,11 @@ export function Service({ name }: { name: string }): JSX.Element {
   );
 }
 
-export function Tag(props: { tone?: "bad" | "warn" | "good"; title?: string; children: ComponentChildren }): JSX.Element {
+export function Tag(props: {
+  tone?: "bad" | "warn" | "good";
+  title?: string;
+  children: ComponentChildren;
+}): JSX.Element {
   return (
     <span class={`tag ${props.tone ?? ""}`} title={props.title}>
       {props.children}
@@ -41,7 +45,11 @@ export function Examples({ ids }: { ids: readonly string[] }): JSX.Element {
   );
 }
 
-export function Card(props: { title: ComponentChildren; aside?: ComponentChildren; children: ComponentChildren }): JSX.Element {
+export function Card(props: {
+  title: ComponentChildren;
+  aside?: ComponentChildren;
+  children: ComponentChildren;
+}): JSX.Element {
   return (
     <section class="card">
       <header>

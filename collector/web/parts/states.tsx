@@ -77,7 +77,10 @@ export function NoMatch({ filter }: { filter: Parameters }): JSX.Element {
 }
 
 /** An answer that is out of date stays, dimmed, until the next is there. */
-export function Answered<Value>(props: { asked: Asked<Value>; children(answer: Value): ComponentChildren }): JSX.Element {
+export function Answered<Value>(props: {
+  asked: Asked<Value>;
+  children(answer: Value): ComponentChildren;
+}): JSX.Element {
   const { answer, error, stale } = props.asked;
   return (
     <div class="answer" aria-busy={stale}>
@@ -95,7 +98,8 @@ export function Caveats(props: { sampled?: boolean; leftOut?: number; omitted?: 
       {sampled && <span>Some figures are estimated from a sample.</span>}
       {leftOut > 0 && (
         <span>
-          Left out as incomplete or unsure: {counted(leftOut, "path")}. <a href={linkTo("hosts")}>See how well services link</a>
+          Left out as incomplete or unsure: {counted(leftOut, "path")}.{" "}
+          <a href={linkTo("hosts")}>See how well services link</a>
         </span>
       )}
       {omitted > 0 && (

@@ -26,7 +26,14 @@ export function between(first: number, last: number): Parameters {
 export function TimeField(props: { label: string; name: string; value?: string; hint: string }): JSX.Element {
   const isDate = (text = ""): boolean => /^\d{4}-\d\d-\d\d[T ]\d\d:\d\d/.test(text) && Date.parse(text) > 0;
   const shown = isDate(props.value) ? formatTime(Date.parse(props.value as string) * 1000) : props.value;
-  return <Field {...props} size="time" value={shown} parse={(text) => (isDate(text) ? new Date(text).toISOString() : text)} />;
+  return (
+    <Field
+      {...props}
+      size="time"
+      value={shown}
+      parse={(text) => (isDate(text) ? new Date(text).toISOString() : text)}
+    />
+  );
 }
 
 export function TimeRange({ filter: { since, until } }: { filter: Parameters }): JSX.Element {

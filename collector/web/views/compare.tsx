@@ -28,7 +28,9 @@ async function compare(request: Parameters, isChosen: boolean): Promise<Compared
   const halves = !isChosen && comparison.before.paths === 0;
   if (halves) comparison = await ask("compare", { ...request, since: undefined });
   const periods = [comparison.before, comparison.after].filter(({ last }) => last > 0);
-  const times = periods.length > 0 && between(Math.min(...periods.map(({ first }) => first)), Math.max(...periods.map(({ last }) => last)));
+  const times =
+    periods.length > 0 &&
+    between(Math.min(...periods.map(({ first }) => first)), Math.max(...periods.map(({ last }) => last)));
   const timeline = await ask("timeline", { ...request, ...without([...BASELINE, "limit"]), ...times });
   return { ...comparison, timeline, halves };
 }
@@ -57,19 +59,28 @@ function Changes({ before, after, changes }: Comparison): JSX.Element {
     return (
       <Empty title={`Nothing to compare: no paths ${after.paths === 0 ? "in" : "before"} this time`}>
         Choose other times, or{" "}
-        <a href={linkHere({ since: ALL_TIME, ...without(["until", ...BASELINE]) })}>compare the two halves of all time</a>.
+        <a href={linkHere({ since: ALL_TIME, ...without(["until", ...BASELINE]) })}>
+          compare the two halves of all time
+        </a>
+        .
       </Empty>
     );
   }
   if (changes.length === 0) {
-    return <Empty title="No significant change">Drag over the plot to set any stretch against the time before it.</Empty>;
+    return (
+      <Empty title="No significant change">Drag over the plot to set any stretch against the time before it.</Empty>
+    );
   }
   const endpoints = new Map<string, Change[]>();
   for (const change of changes) entryIn(endpoints, `${change.service} ${change.operation}`, () => []).push(change);
   return (
     <>
       {[...endpoints].map(([name, own]) => (
-        <Card key={name} title={<StepName step={{ ...own[0], depth: 0, kind: "request" }} />} aside={counted(own.length, "change")}>
+        <Card
+          key={name}
+          title={<StepName step={{ ...own[0], depth: 0, kind: "request" }} />}
+          aside={counted(own.length, "change")}
+        >
           {own.map((change, index) => (
             <ChangeRow key={index} change={change} />
           ))}

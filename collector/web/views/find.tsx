@@ -15,7 +15,8 @@ import { useLoaded } from "../use-answer.ts";
 import type { ViewProps } from "./views.ts";
 
 const PATH_ID = /^[0-9a-f]{8,32}$/i;
-const SEARCHED = "Whole words of URL paths, keys, topics, kept headers, log lines and trace ids are searched, over all time.";
+const SEARCHED =
+  "Whole words of URL paths, keys, topics, kept headers, log lines and trace ids are searched, over all time.";
 
 /** What no request carried may be the id of a path, which then opens. */
 async function find(value: string, until: string | undefined): Promise<Found> {
@@ -31,7 +32,14 @@ function Sightings({ paths, sightings, falsePositiveBound }: Found): JSX.Element
   for (const { service, first, last, expired } of sightings.toSorted((a, b) => a.first - b.first)) {
     const title = expired ? `${service} probably saw it; the paths have expired` : `${service} saw it`;
     const href = expired || paths.length !== 1 ? undefined : linkTo(`paths/${paths[0].id}`);
-    entryIn(services, service, () => []).push({ first, last, title, href, colour: colourOf(service), hatched: expired });
+    entryIn(services, service, () => []).push({
+      first,
+      last,
+      title,
+      href,
+      colour: colourOf(service),
+      hatched: expired,
+    });
   }
   const marks = paths.map(({ id, start, duration, operation, error }) => ({
     first: start,
@@ -81,7 +89,13 @@ export function FindView({ parameters: { value, after } }: ViewProps): JSX.Eleme
   return (
     <>
       <search class="filters">
-        <Field label="An id" name="value" value={value} hint="an order, a user, a key, a trace id or a path id" size="long" />
+        <Field
+          label="An id"
+          name="value"
+          value={value}
+          hint="an order, a user, a key, a trace id or a path id"
+          size="long"
+        />
       </search>
       {value ? (
         <Results value={value} before={after} />

@@ -1,7 +1,15 @@
 import type { ComponentChildren, JSX } from "preact";
 import type { ServiceReport } from "../../link/report.ts";
 import type { HostStatus, Status } from "../../status.ts";
-import { counted, formatCount, formatDrops, formatDuration, formatShare, formatSize, formatTime } from "../../wording/figures.ts";
+import {
+  counted,
+  formatCount,
+  formatDrops,
+  formatDuration,
+  formatShare,
+  formatSize,
+  formatTime,
+} from "../../wording/figures.ts";
 import { GOOD_ACCURACY } from "../../wording/phrases.ts";
 import { Bar, WARN } from "../parts/bars.tsx";
 import { Card, Service, Table, Tag } from "../parts/small.tsx";
@@ -17,7 +25,17 @@ const MEANINGS = {
   ended: "The agent stopped properly, or the replay is complete",
 };
 
-function hostRow({ host, capture, state, gap, lastSeen, lag, records, version, drops }: HostStatus): ComponentChildren[] {
+function hostRow({
+  host,
+  capture,
+  state,
+  gap,
+  lastSeen,
+  lag,
+  records,
+  version,
+  drops,
+}: HostStatus): ComponentChildren[] {
   return [
     <span class="step">
       <bdi>{host}</bdi> {capture && <Tag>replay</Tag>}
@@ -33,7 +51,15 @@ function hostRow({ host, capture, state, gap, lastSeen, lag, records, version, d
   ];
 }
 
-function serviceRow({ service, host, requests, calls, backgroundCalls, rules, accuracy }: ServiceReport): ComponentChildren[] {
+function serviceRow({
+  service,
+  host,
+  requests,
+  calls,
+  backgroundCalls,
+  rules,
+  accuracy,
+}: ServiceReport): ComponentChildren[] {
   const links = Object.entries(rules).filter(([, count]) => count > 0);
   const total = links.reduce((sum, [, count]) => sum + count, 0);
   return [
@@ -45,13 +71,18 @@ function serviceRow({ service, host, requests, calls, backgroundCalls, rules, ac
     <Bar size={accuracy} of={1} colour={accuracy < GOOD_ACCURACY ? WARN : "var(--good)"}>
       {formatShare(accuracy)}
     </Bar>,
-    links.sort(([, a], [, b]) => b - a).map(([rule, count]) => `${rule} ${formatShare(count / total)}`).join(", "),
+    links
+      .sort(([, a], [, b]) => b - a)
+      .map(([rule, count]) => `${rule} ${formatShare(count / total)}`)
+      .join(", "),
   ];
 }
 
 function Hosts({ hosts, services, drops, storage }: Status): JSX.Element {
   const live = hosts.filter(({ state }) => state === "live");
-  const dropped = [drops, ...hosts.map((host) => host.drops)].flatMap(Object.values<number>).reduce((sum, count) => sum + count, 0);
+  const dropped = [drops, ...hosts.map((host) => host.drops)]
+    .flatMap(Object.values<number>)
+    .reduce((sum, count) => sum + count, 0);
   const tiles = {
     "Live hosts": formatCount(live.length),
     "Longest lag": live.length > 0 ? formatDuration(Math.max(...live.map(({ lag }) => lag), 0)) : "–",
@@ -80,8 +111,14 @@ function Hosts({ hosts, services, drops, storage }: Status): JSX.Element {
           <code>pathloom doctor</code> on its host.
         </Empty>
       ) : (
-        <Card title={counted(new Set(hosts.map(({ host }) => host)).size, "host")} aside={`The collector's own drops: ${formatDrops(drops) || "none"}`}>
-          <Table headings={["Host", "State", "Last seen", ">Lag", ">Records", "Version", "Drops"]} rows={hosts.map(hostRow)} />
+        <Card
+          title={counted(new Set(hosts.map(({ host }) => host)).size, "host")}
+          aside={`The collector's own drops: ${formatDrops(drops) || "none"}`}
+        >
+          <Table
+            headings={["Host", "State", "Last seen", ">Lag", ">Records", "Version", "Drops"]}
+            rows={hosts.map(hostRow)}
+          />
         </Card>
       )}
       {services.length > 0 && (

@@ -21,7 +21,11 @@ function rateOf({ rate, count }: MapService | MapCall): string {
 }
 
 /** A callee that is not traced has no spans, so its busiest caller stands for it. */
-function linksFor(one: MapService, { calls }: ServiceMap, filter: Parameters): (view: string, more?: Parameters) => string {
+function linksFor(
+  one: MapService,
+  { calls }: ServiceMap,
+  filter: Parameters,
+): (view: string, more?: Parameters) => string {
   const service = one.traced ? one.service : calls.find(({ callee }) => callee === one.service)?.caller;
   return (view, more) => linkTo(view, { ...pick(filter, CONDITIONS), operation: undefined, service, ...more });
 }

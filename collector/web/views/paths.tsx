@@ -53,7 +53,11 @@ export function PathsView({ filter, parameters: { order = "newest", after, limit
               </span>
             }
           >
-            <LatencyPlot timeline={timeline} onSelect={(first, last) => go(linkHere(between(first, last)))} onOpen={openPoint} />
+            <LatencyPlot
+              timeline={timeline}
+              onSelect={(first, last) => go(linkHere(between(first, last)))}
+              onOpen={openPoint}
+            />
           </Card>
         </div>
       )}
@@ -67,7 +71,11 @@ export function PathsView({ filter, parameters: { order = "newest", after, limit
               <PathList paths={paths} />
               <p class="links">
                 {after && <a href={linkHere({})}>First page</a>}
-                {next && <a href={linkHere({ after: next })} onClick={() => scrollTo(0, 0)}>Next page</a>}
+                {next && (
+                  <a href={linkHere({ after: next })} onClick={() => scrollTo(0, 0)}>
+                    Next page
+                  </a>
+                )}
               </p>
             </Card>
           )

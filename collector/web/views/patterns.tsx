@@ -22,7 +22,7 @@ function shapeOf({ steps, pattern }: Pattern): { nodes: GraphNode[]; edges: Grap
     const from = boxAt[depth - 1];
     boxAt[depth] = from;
     if (setup || (kind === "call" && steps[index + 1]?.depth > depth)) continue;
-    const isRequest = kind === "request";
+    const isRequest = kind !== "call";
     const to = nodes.length;
     boxAt[depth] = to;
     nodes.push({
@@ -36,7 +36,8 @@ function shapeOf({ steps, pattern }: Pattern): { nodes: GraphNode[]; edges: Grap
     const call = isRequest ? steps.findLast((one, at) => at < index && one.depth < depth) : undefined;
     const times = step.times * (call?.kind === "call" ? call.times : 1);
     const lines = [times === 1 ? "" : `×${formatTimes(times)}`, step.parallel || call?.parallel ? "parallel" : ""];
-    if (from !== undefined) edges.push({ from, to, lines, title: operation, weight: Math.min((times - 1) / 4, 1), failing: false });
+    if (from !== undefined)
+      edges.push({ from, to, lines, title: operation, weight: Math.min((times - 1) / 4, 1), failing: false });
   }
   return { nodes, edges };
 }
@@ -62,7 +63,14 @@ function Steps({ steps }: Pattern): JSX.Element {
 function PatternRow({ pattern, of, isFirst }: { pattern: Pattern; of: number; isFirst: boolean }): JSX.Element {
   const [open, setOpen] = useState(isFirst);
   const { paths, errors, latency, tiers, examples } = pattern;
-  const parts = tiers.map((tier): Part => ({ name: describeTier(tier), size: tier.share, figure: formatPercent(tier.share), ...looksOf(tier) }));
+  const parts = tiers.map(
+    (tier): Part => ({
+      name: describeTier(tier),
+      size: tier.share,
+      figure: formatPercent(tier.share),
+      ...looksOf(tier),
+    }),
+  );
   const shape = open ? shapeOf(pattern) : undefined;
   return (
     <details class="pattern" open={open} onToggle={(event) => setOpen(event.currentTarget.open)}>
@@ -72,7 +80,8 @@ function PatternRow({ pattern, of, isFirst }: { pattern: Pattern; of: number; is
           {formatPercent(paths / Math.max(of, 1))}
         </Bar>
         <span>
-          {counted(paths, "path")}, p50 {formatDuration(latency.p50)} {errors > 0 && <Tag tone="bad">{formatCount(errors)} failed</Tag>}
+          {counted(paths, "path")}, p50 {formatDuration(latency.p50)}{" "}
+          {errors > 0 && <Tag tone="bad">{formatCount(errors)} failed</Tag>}
         </span>
         <Stack parts={parts} />
       </summary>
@@ -96,7 +105,9 @@ function PatternRow({ pattern, of, isFirst }: { pattern: Pattern; of: number; is
 function Endpoint({ endpoint, isFirst }: { endpoint: EndpointPatterns; isFirst: boolean }): JSX.Element {
   const { service, operation, paths, leftOut, latency, bytes, costs, patterns, omitted, waste } = endpoint;
   const facts = `, p50 ${formatDuration(latency.p50)}, p99 ${formatDuration(latency.p99)}, ${formatSize(bytes)} each`;
-  const cpu = costs.flatMap(({ service, cpu }) => (cpu === undefined ? [] : { name: service, figure: formatDuration(cpu), colour: colourOf(service) }));
+  const cpu = costs.flatMap(({ service, cpu }) =>
+    cpu === undefined ? [] : { name: service, figure: formatDuration(cpu), colour: colourOf(service) },
+  );
   return (
     <Card
       title={<StepName step={{ depth: 0, kind: "request", service, operation }} />}

@@ -65,7 +65,15 @@ function Sides({ explanation, names }: { explanation: Explanation; names: [strin
   );
 }
 
-function Endpoint({ explanation, filter, isAlone }: { explanation: Explanation; filter: Parameters; isAlone: boolean }): JSX.Element {
+function Endpoint({
+  explanation,
+  filter,
+  isAlone,
+}: {
+  explanation: Explanation;
+  filter: Parameters;
+  isAlone: boolean;
+}): JSX.Element {
   const { service, operation, paths, chosen, threshold, causes, traits, steps, order } = explanation;
   const names: [string, string] = [threshold > 0 ? "Slow" : "These", "The rest"];
   const slow = threshold > 0 && { "min-duration": `${threshold}us` };
@@ -73,8 +81,12 @@ function Endpoint({ explanation, filter, isAlone }: { explanation: Explanation; 
   const parts = partsOf(explanation, "chosen");
   const rows = steps.map((step, index) => [
     <StepName step={step} />,
-    <Bar {...parts[index]} of={most}>{formatDuration(step.chosen)}</Bar>,
-    <Bar size={step.rest} of={most} colour={MUTED}>{formatDuration(step.rest)}</Bar>,
+    <Bar {...parts[index]} of={most}>
+      {formatDuration(step.chosen)}
+    </Bar>,
+    <Bar size={step.rest} of={most} colour={MUTED}>
+      {formatDuration(step.rest)}
+    </Bar>,
     formatPercent(step.critical),
     step.slack !== undefined && formatDuration(step.slack),
   ]);
@@ -83,7 +95,8 @@ function Endpoint({ explanation, filter, isAlone }: { explanation: Explanation; 
       title={<StepName step={{ depth: 0, kind: "request", service, operation }} />}
       aside={
         <a href={linkTo("paths", { ...pick(filter, CONDITIONS), service, operation, order: "slowest", ...slow })}>
-          {formatCount(chosen)} of {counted(paths, "path")} {threshold > 0 ? `take ${formatDuration(threshold)} or more` : "pass the filter"}
+          {formatCount(chosen)} of {counted(paths, "path")}{" "}
+          {threshold > 0 ? `take ${formatDuration(threshold)} or more` : "pass the filter"}
         </a>
       }
     >
@@ -124,13 +137,22 @@ export function WhyView({ filter, parameters: { limit } }: ViewProps): JSX.Eleme
             ) : (
               <Card
                 title={`Where ${isChosen ? "these" : "slow"} paths lose their time`}
-                aside={isChosen ? "The paths that pass the filter, against the rest" : "Each endpoint's slowest paths, against the rest"}
+                aside={
+                  isChosen
+                    ? "The paths that pass the filter, against the rest"
+                    : "Each endpoint's slowest paths, against the rest"
+                }
               >
                 <Causes causes={causes} />
               </Card>
             )}
             {endpoints.map((one) => (
-              <Endpoint key={`${one.service} ${one.operation}`} explanation={one} filter={filter} isAlone={endpoints.length === 1} />
+              <Endpoint
+                key={`${one.service} ${one.operation}`}
+                explanation={one}
+                filter={filter}
+                isAlone={endpoints.length === 1}
+              />
             ))}
             <Caveats sampled={sampled} leftOut={leftOut} />
           </>

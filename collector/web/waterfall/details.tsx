@@ -7,6 +7,7 @@ import { linkTo } from "../route.ts";
 import type { Row } from "./rows.ts";
 import { toneOf } from "./span-row.tsx";
 
+const KINDS = { request: "Request served", call: "Call made", internal: "Work within the process" };
 const SELF_NAMES = { service: "Own time", network: "Network, queue", untraced: "In the callee" };
 const RULE_MEANINGS: Record<string, string> = {
   tcp: "Both ends saw the same bytes of one connection.",
@@ -18,6 +19,7 @@ const RULE_MEANINGS: Record<string, string> = {
   goroutine: "The parent's goroutine handed the work over.",
   header: "Both carry the same trace id.",
   token: "Both carry the same rare value.",
+  sdk: "An OpenTelemetry SDK named the parent.",
   timing: "By the usual delays, this parent is the likeliest.",
 };
 
@@ -38,7 +40,9 @@ function Link({ span: { rule, confidence, runnersUp }, origin }: { span: Span; o
       </p>
       {runnersUp.map(({ name, target, start, confidence }, index) => (
         <p class="note" key={index}>
-          Or caused by {name ? `${describeOperation(name, target)}, begun at ${formatDuration(start - origin)}` : "nothing"} ({formatShare(confidence)})
+          Or caused by{" "}
+          {name ? `${describeOperation(name, target)}, begun at ${formatDuration(start - origin)}` : "nothing"} (
+          {formatShare(confidence)})
         </p>
       ))}
     </>
@@ -53,8 +57,12 @@ function Logs({ span: { logs, logsLeftOut }, origin }: { span: Span; origin: num
       {logs.map((line, index) => (
         <div class="log-line" key={index}>
           <p class="dim">
-            {formatDuration(line.time - origin)} {line.level && <Tag tone={toneOf(line)}>{line.level}</Tag>} <bdi>{line.source}</bdi>{" "}
-            <Tag tone={line.confidence < UNSURE_BELOW ? "warn" : undefined} title="How often such a line is on the right span">
+            {formatDuration(line.time - origin)} {line.level && <Tag tone={toneOf(line)}>{line.level}</Tag>}{" "}
+            <bdi>{line.source}</bdi>{" "}
+            <Tag
+              tone={line.confidence < UNSURE_BELOW ? "warn" : undefined}
+              title="How often such a line is on the right span"
+            >
               {formatShare(line.confidence)} sure
             </Tag>
           </p>
@@ -69,9 +77,17 @@ function Logs({ span: { logs, logsLeftOut }, origin }: { span: Span; origin: num
 /** Times count from `origin`, the start of the path. */
 export function Details({ row, origin, close }: { row: Row; origin: number; close(): void }): JSX.Element {
   const { span, name, tier, self, critical, time, slack } = row;
-  const { service, operation, trace } = span;
-  const spare = Number.isFinite(slack) ? `no; it could take ${formatDuration(slack)} longer` : "no; nothing waits for it";
-  const notes = [span.error && "error", span.incomplete && "incomplete", span.setup && "setup", span.oneWay && "one-way"];
+  const { service, operation, sdk } = span;
+  const trace = sdk?.traceId ?? span.trace.slice(0, 32);
+  const spare = Number.isFinite(slack)
+    ? `no; it could take ${formatDuration(slack)} longer`
+    : "no; nothing waits for it";
+  const notes = [
+    span.error && "error",
+    span.incomplete && "incomplete",
+    span.setup && "setup",
+    span.oneWay && "one-way",
+  ];
   const hasSocket = Boolean(span.clientAddress || span.serverAddress);
   return (
     <aside class="details" aria-label="Span details">
@@ -79,7 +95,9 @@ export function Details({ row, origin, close }: { row: Row; origin: number; clos
         <h2>
           <Service name={service} />
         </h2>
-        <button type="button" aria-label="Close the details" onClick={close}>×</button>
+        <button type="button" aria-label="Close the details" onClick={close}>
+          ×
+        </button>
       </header>
       <Lines text={name} />
       <Facts
@@ -95,7 +113,7 @@ export function Details({ row, origin, close }: { row: Row; origin: number; clos
       />
       <Link span={span} origin={origin} />
       <Logs span={span} origin={origin} />
-      <h3>{span.kind === "call" ? "Call made" : "Request served"}</h3>
+      <h3>{KINDS[span.kind]}</h3>
       <Facts
         facts={[
           ["Host", span.host],
@@ -104,13 +122,18 @@ export function Details({ row, origin, close }: { row: Row; origin: number; clos
           ["Client", addressOf(span.clientAddress, span.clientPort)],
           ["Server", addressOf(span.serverAddress, span.serverPort)],
           ["Size", hasSocket && `${formatSize(span.requestBytes)} asked, ${formatSize(span.replyBytes)} answered`],
-          ["Trace id", trace && <a href={linkTo("find", { value: trace.slice(0, 32) })}>{trace.slice(0, 32)}</a>],
+          ["Trace id", trace && <a href={linkTo("find", { value: trace })}>{trace}</a>],
           ["Headers", span.headers && <Lines text={span.headers.trimEnd()} />],
-          ...Object.entries(operation.attributes).map(([key, value]) => [key, <Lines text={value} />] as const),
+          ["SDK span", sdk && `${sdk.name} (${sdk.spanId})`],
+          ...Object.entries({ ...sdk?.attributes, ...operation.attributes }).map(
+            ([key, value]) => [key, <Lines text={value} />] as const,
+          ),
         ]}
       />
       <p class="links">
-        <a href={linkTo("paths", { service, operation: operation.name, order: "slowest" })}>Slowest paths with this step</a>
+        <a href={linkTo("paths", { service, operation: operation.name, order: "slowest" })}>
+          Slowest paths with this step
+        </a>
       </p>
     </aside>
   );

@@ -33,7 +33,12 @@ export function Overview({ rows, extent: [from, to], view, zoom }: OverviewProps
     for (const [at, { span }] of rows.entries()) {
       const colour = span.error ? BAD : colourOf(span.service);
       pen.fillStyle = entryIn(colours, colour, () => resolved(colour));
-      pen.fillRect((span.start - from) * scale, at * step, Math.max((span.end - span.start) * scale, 1.5), Math.max(step - 1, 1));
+      pen.fillRect(
+        (span.start - from) * scale,
+        at * step,
+        Math.max((span.end - span.start) * scale, 1.5),
+        Math.max(step - 1, 1),
+      );
     }
   }, [rows, width, height, useSignal(theme)]);
 

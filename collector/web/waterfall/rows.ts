@@ -35,7 +35,7 @@ function uncovered([from, to]: Interval, spans: readonly Span[]): Interval[] {
 }
 
 function tierOf(span: Span, child: Span | undefined): Tier {
-  if (span.kind === "request") return { place: "service", service: span.service };
+  if (span.kind !== "call") return { place: "service", service: span.service };
   return child ? { place: "network", service: child.service } : { place: "untraced", service: peerOf(span) };
 }
 
@@ -60,7 +60,10 @@ export function rowsOf(spans: readonly Span[]): Row[] {
       hasFailedDescendant: false,
       tier: tierOf(span, spans[own[0]]),
       self: selfTime(spans, index, own),
-      selfIntervals: uncovered([span.start, span.end], own.map((child) => spans[child])),
+      selfIntervals: uncovered(
+        [span.start, span.end],
+        own.map((child) => spans[child]),
+      ),
       criticalIntervals: criticality[index].critical ? uncovered(windows[index], awaited) : [],
     };
     return byIndex[index];
@@ -76,7 +79,8 @@ export function rowsOf(spans: readonly Span[]): Row[] {
 
 export function unfolded(rows: readonly Row[], folded: ReadonlySet<number>): Row[] {
   const shown: Row[] = [];
-  for (let at = 0; at < rows.length; at += 1 + (folded.has(rows[at].index) ? rows[at].descendants : 0)) shown.push(rows[at]);
+  for (let at = 0; at < rows.length; at += 1 + (folded.has(rows[at].index) ? rows[at].descendants : 0))
+    shown.push(rows[at]);
   return shown;
 }
 
@@ -108,5 +112,7 @@ export function criticalShares(rows: readonly Row[], keyOf: (row: Row) => string
 export function searchedTextOf({ span, name }: Row): string {
   const { service, host, status, headers, operation, logs = [] } = span;
   const attributes = Object.values(operation.attributes);
-  return [service, name, host, status, headers, ...attributes, ...logs.map(({ text }) => text)].join("\n").toLowerCase();
+  return [service, name, host, status, headers, ...attributes, ...logs.map(({ text }) => text)]
+    .join("\n")
+    .toLowerCase();
 }

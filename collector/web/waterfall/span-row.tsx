@@ -32,11 +32,16 @@ function SpanBar({ row, view }: { row: Row; view: Interval }): JSX.Element {
   const [from, to] = view;
   const pieces = (name: string, intervals: readonly Interval[], colour?: string): JSX.Element[] =>
     visible(intervals, view).map(([start, end], index) => (
-      <i key={index} class={name} style={{ left: percentOf(start - from, to - from), width: percentOf(end - start, to - from), color: colour }} />
+      <i
+        key={index}
+        class={name}
+        style={{ left: percentOf(start - from, to - from), width: percentOf(end - start, to - from), color: colour }}
+      />
     ));
   const own = looksOf(tier);
   const [before, after] = [(span.start - from) / (to - from), (to - span.end) / (to - from)];
-  const place = after > 0.1 || before < 0.1 ? { left: `${100 * (1 - Math.max(after, 0))}%` } : { right: `${100 * (1 - before)}%` };
+  const place =
+    after > 0.1 || before < 0.1 ? { left: `${100 * (1 - Math.max(after, 0))}%` } : { right: `${100 * (1 - before)}%` };
   return (
     <div class="span-bar">
       {pieces("span", [[span.start, span.end]], span.error ? BAD : colourOf(span.service))}
@@ -45,7 +50,12 @@ function SpanBar({ row, view }: { row: Row; view: Interval }): JSX.Element {
       {span.logs
         ?.filter(({ time }) => time >= from && time <= to)
         .map((line, index) => (
-          <i key={index} class={`log-mark ${toneOf(line) ?? ""}`} title={shorten(line.text, 200)} style={{ left: percentOf(line.time - from, to - from) }} />
+          <i
+            key={index}
+            class={`log-mark ${toneOf(line) ?? ""}`}
+            title={shorten(line.text, 200)}
+            style={{ left: percentOf(line.time - from, to - from) }}
+          />
         ))}
       {span.end >= from && span.start <= to && <small style={place}>{formatDuration(span.end - span.start)}</small>}
     </div>
@@ -67,7 +77,8 @@ interface SpanRowProps {
 export function SpanRow({ row, place, view, folded, chosen, matches, choose, fold }: SpanRowProps): JSX.Element {
   const { span, index, depth, name, descendants, hasFailedDescendant } = row;
   const unsure = span.parent >= 0 && span.confidence < UNSURE_BELOW;
-  const onClick = ({ target }: MouseEvent): void => ((target as Element).closest(".fold") ? fold(row, !folded) : choose(row));
+  const onClick = ({ target }: MouseEvent): void =>
+    (target as Element).closest(".fold") ? fold(row, !folded) : choose(row);
   return (
     // biome-ignore lint/a11y/useKeyWithClickEvents: the tree takes the keys for all its rows
     <div
@@ -83,9 +94,11 @@ export function SpanRow({ row, place, view, folded, chosen, matches, choose, fol
     >
       <span class="step" style={{ paddingLeft: `${Math.min(depth, MAX_INDENT) * 12}px` }}>
         <span class={descendants > 0 ? "fold" : "leaf"} />
-        {span.kind === "request" || depth === 0 ? <Service name={span.service} /> : undefined}
+        {span.kind !== "call" || depth === 0 ? <Service name={span.service} /> : undefined}
         {span.kind === "call" && <span class="dim">→</span>}
-        <bdi class="operation" title={name}>{name}</bdi>
+        <bdi class="operation" title={name}>
+          {name}
+        </bdi>
         {folded && <Tag tone={hasFailedDescendant ? "bad" : undefined}>+{formatCount(descendants)}</Tag>}
         {span.error && <Tag tone="bad">{shorten(span.status, 12) || "error"}</Tag>}
         {span.incomplete && <Tag tone="warn">incomplete</Tag>}

@@ -16,13 +16,26 @@ function download(path: WholePath): void {
   URL.revokeObjectURL(href);
 }
 
-export function Summary({ path, rows, choose }: { path: WholePath; rows: readonly Row[]; choose(row: Row): void }): JSX.Element {
+export function Summary({
+  path,
+  rows,
+  choose,
+}: {
+  path: WholePath;
+  rows: readonly Row[];
+  choose(row: Row): void;
+}): JSX.Element {
   const { id, pattern, spans } = path;
   const { service, operation, target } = spans[entryOf(spans)];
   const duration = spans[0].end - spans[0].start;
   const tierKey = ({ tier }: Row): string => `${tier.place} ${tier.service}`;
   const parts = criticalShares(rows, tierKey).map(
-    ({ row: { tier }, time }): Part => ({ name: describeTier(tier), size: time, figure: formatDuration(time), ...looksOf(tier) }),
+    ({ row: { tier }, time }): Part => ({
+      name: describeTier(tier),
+      size: time,
+      figure: formatDuration(time),
+      ...looksOf(tier),
+    }),
   );
   const [cause] = criticalShares(rows, (row) => `${tierKey(row)} ${row.span.operation.name}`);
   const failed = spans.filter(({ error }) => error).length;
@@ -31,12 +44,16 @@ export function Summary({ path, rows, choose }: { path: WholePath; rows: readonl
     <section class="path-summary">
       <header>
         <h1>
-          <StepName step={{ depth: 0, kind: "request", service, operation: describeOperation(operation.name, target) }} />
+          <StepName
+            step={{ depth: 0, kind: "request", service, operation: describeOperation(operation.name, target) }}
+          />
         </h1>
         <span class="links">
           <a href={linkTo("paths", { pattern })}>Paths like this</a>
           <a href={linkTo("why", { service, operation: operation.name })}>Why is this endpoint slow?</a>
-          <button type="button" onClick={() => download(path)}>JSON</button>
+          <button type="button" onClick={() => download(path)}>
+            JSON
+          </button>
         </span>
       </header>
       <p class="links dim">

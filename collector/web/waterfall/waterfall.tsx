@@ -20,11 +20,26 @@ const SETTLE_MS = 150;
 function Key(): JSX.Element {
   return (
     <span class="legend">
-      <span><i class="swatch self" />own time</span>
-      <span><i class="swatch self hatched" />network</span>
-      <span><i class="swatch self waiting-for" />waiting for a child</span>
-      <span><i class="swatch critical" />critical path</span>
-      <span><i class="swatch doubtful" />unsure link</span>
+      <span>
+        <i class="swatch self" />
+        own time
+      </span>
+      <span>
+        <i class="swatch self hatched" />
+        network
+      </span>
+      <span>
+        <i class="swatch self waiting-for" />
+        waiting for a child
+      </span>
+      <span>
+        <i class="swatch critical" />
+        critical path
+      </span>
+      <span>
+        <i class="swatch doubtful" />
+        unsure link
+      </span>
     </span>
   );
 }
@@ -42,7 +57,10 @@ export function Waterfall({ path, linked }: { path: WholePath; linked?: number }
   const tree = useRef<HTMLDivElement>(null);
   const { height } = useSize(tree);
   const shown = useMemo(() => unfolded(rows, folded), [rows, folded]);
-  const matches = useMemo(() => new Set(search ? rows.filter((row) => searchedTextOf(row).includes(search.toLowerCase())) : []), [rows, search]);
+  const matches = useMemo(
+    () => new Set(search ? rows.filter((row) => searchedTextOf(row).includes(search.toLowerCase())) : []),
+    [rows, search],
+  );
   const current = rows.find(({ index }) => index === chosen);
   const place = current ? shown.indexOf(current) : -1;
   const view = zoomed ?? extent;
@@ -55,7 +73,8 @@ export function Waterfall({ path, linked }: { path: WholePath; linked?: number }
   useLayoutEffect(() => {
     const box = tree.current as HTMLElement;
     const top = place * ROW_HEIGHT;
-    if (place >= 0) box.scrollTop = Math.min(Math.max(box.scrollTop, top + 2 * ROW_HEIGHT - box.clientHeight), top - ROW_HEIGHT);
+    if (place >= 0)
+      box.scrollTop = Math.min(Math.max(box.scrollTop, top + 2 * ROW_HEIGHT - box.clientHeight), top - ROW_HEIGHT);
     setScrolled(box.scrollTop);
   }, [place, chosen]);
 
@@ -68,7 +87,8 @@ export function Waterfall({ path, linked }: { path: WholePath; linked?: number }
   };
   const fold = ({ index }: Row, wanted: boolean): void =>
     setFolded(new Set(wanted ? [...folded, index] : [...folded].filter((other) => other !== index)));
-  const foldAll = (): void => setFolded(new Set(rows.filter((row) => row.descendants > 0 && row.depth > 0).map(({ index }) => index)));
+  const foldAll = (): void =>
+    setFolded(new Set(rows.filter((row) => row.descendants > 0 && row.depth > 0).map(({ index }) => index)));
   const move = (by: number) => (): void => choose(shown[Math.min(Math.max(place + by, 0), shown.length - 1)]);
   const next = (test: (row: Row) => boolean) => (): void => {
     const from = current ? rows.indexOf(current) : -1;
@@ -119,11 +139,19 @@ export function Waterfall({ path, linked }: { path: WholePath; linked?: number }
               onInput={(event) => setSearch(event.currentTarget.value)}
               onKeyDown={({ key }) => key === "Enter" && nextMatch()}
             />
-            {search && <button type="button" onClick={nextMatch}>{counted(matches.size, "match", "matches")}</button>}
+            {search && (
+              <button type="button" onClick={nextMatch}>
+                {counted(matches.size, "match", "matches")}
+              </button>
+            )}
             <button type="button" onClick={folded.size > 0 ? () => setFolded(new Set()) : foldAll}>
               {folded.size > 0 ? "Unfold all" : "Fold all"}
             </button>
-            {zoomed && <button type="button" onClick={() => zoom(undefined)}>Show the whole</button>}
+            {zoomed && (
+              <button type="button" onClick={() => zoom(undefined)}>
+                Show the whole
+              </button>
+            )}
             <Key />
           </div>
           <div class="span-head">

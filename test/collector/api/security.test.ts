@@ -71,6 +71,7 @@ const FOR_QUESTIONS = [
   "ReadPaths",
   "FindPaths",
   "GetStatus",
+  "GetTimeline",
   "GetMap",
   "GetPatterns",
   "Explain",
