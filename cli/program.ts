@@ -21,6 +21,7 @@ const COMMANDS = new Map<string, () => Promise<{ define(program: Command): void 
   ["export", () => import("./commands/export.ts")],
   ["status", () => import("./commands/status.ts")],
   ["relink", () => import("./commands/relink.ts")],
+  ["copy", () => import("./commands/copy.ts")],
   ["credentials", () => import("./commands/credentials.ts")],
   ["capture", () => import("./commands/capture.ts")],
   ["doctor", () => import("./commands/doctor.ts")],

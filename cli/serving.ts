@@ -2,25 +2,20 @@
 import type { Command, Option } from "commander";
 import { parseDuration, parseSize } from "../collector/api/units.ts";
 import type { Collector } from "../collector/collector.ts";
+import { describeEndpoint } from "../collector/store/clickhouse/endpoint.ts";
 import { type Address, formatAddress, parseAddress } from "../proto/address.ts";
 import { Misuse } from "../proto/misuse.ts";
+import { type ClickHouseOptions, endpointOf } from "./clickhouse.ts";
 import { counted } from "./format.ts";
 import { collectSooner } from "./heap.ts";
-import {
-  DEFAULT_COLLECTOR,
-  databaseOption,
-  journalSizeOption,
-  type SecurityOptions,
-  securityOf,
-  securityOptions,
-} from "./options.ts";
+import { DEFAULT_COLLECTOR, databaseOption, journalSizeOption, securityOf, securityOptions } from "./options.ts";
 import { isSet, setting } from "./settings.ts";
 import { say } from "./terminal.ts";
 import { VERSION } from "./version.ts";
 
 const DEFAULT_HTTP = "127.0.0.1:7341";
 
-interface ServingOptions extends SecurityOptions {
+interface ServingOptions extends ClickHouseOptions {
   db: string;
   listen: Address | false;
   http: Address | false;
@@ -92,6 +87,7 @@ export async function startCollector(command: Command, optional: readonly ("list
     grpc: await addressOf("listen"),
     http: await addressOf("http"),
     webhook: options.webhook,
+    clickhouse: endpointOf(options, security),
     onProblem: (problem) => say(problem || "storing again"),
   });
   warnings.forEach(say);
@@ -100,8 +96,9 @@ export async function startCollector(command: Command, optional: readonly ("list
 }
 
 export function describeCollector({ grpc, http }: Collector, command: Command): string {
+  const { db, clickhouse } = command.opts<ServingOptions>();
   return [
-    `storing in ${command.opts<ServingOptions>().db}`,
+    `storing in ${clickhouse ? describeEndpoint(clickhouse) : db}`,
     grpc && `gRPC on ${formatAddress(grpc.address)}`,
     http && `HTTP on ${formatAddress(http.address)}`,
   ]

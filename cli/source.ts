@@ -2,9 +2,11 @@
 import { existsSync } from "node:fs";
 import type { Command, Option } from "commander";
 import type { Ask, Source } from "../collector/api/queries.ts";
+import type { Endpoint } from "../collector/store/clickhouse/endpoint.ts";
 import { type Address, parseAddress } from "../proto/address.ts";
 import { Failure } from "../proto/failure.ts";
 import { Misuse } from "../proto/misuse.ts";
+import { clickhouseOf, clickhouseOptions } from "./clickhouse.ts";
 import {
   collectorOption,
   DEFAULT_COLLECTOR,
@@ -20,6 +22,7 @@ export function questionOptions(): Option[] {
   return [
     setting("--db <file>", `ask this database (default: ./${DEFAULT_DATABASE} if it exists, else the local collector)`),
     collectorOption("ask this collector"),
+    ...clickhouseOptions("ask this ClickHouse"),
     ...securityOptions(),
     jsonOption(),
   ];
@@ -33,17 +36,33 @@ export function chosenCollector(command: Command): Address[] | undefined {
   return rankOf(command, "collector") > rankOf(command, "db") ? command.opts().collector : undefined;
 }
 
-async function fileSource(file: string): Promise<Source> {
+/** A collector's own settings name both a database and ClickHouse, so ClickHouse wins a tie. */
+export function chosenClickHouse(command: Command): Endpoint | undefined {
+  const rival = ["db", "collector"].find((key) => command.getOptionValueSource(key) === "cli");
+  if (rival && command.getOptionValueSource("clickhouse") === "cli") {
+    throw new Misuse(`--${rival} and --clickhouse exclude each other`, "give one");
+  }
+  const wins = rankOf(command, "clickhouse") >= Math.max(rankOf(command, "db"), rankOf(command, "collector"));
+  return wins ? clickhouseOf(command) : undefined;
+}
+
+async function storeSource(store: string | Endpoint): Promise<Source> {
   const { Answerer } = await import("../collector/api/answerer.ts");
-  const answerer = new Answerer(file);
+  const answerer = new Answerer(
+    typeof store === "string"
+      ? store
+      : new (await import("../collector/store/clickhouse/clickhouse-reader.ts")).ClickHouseReader(store),
+  );
   return { ask: async (name, request) => answerer.answer(name, request), close: () => answerer.close() };
 }
 
 async function openSource(command: Command): Promise<Source> {
   const options = command.opts<SecurityOptions & { db?: string }>();
+  const clickhouse = chosenClickHouse(command);
+  if (clickhouse) return storeSource(clickhouse);
   const collector = chosenCollector(command);
   if (!collector && (isSet(command, "db") || existsSync(DEFAULT_DATABASE))) {
-    return fileSource(options.db ?? DEFAULT_DATABASE);
+    return storeSource(options.db ?? DEFAULT_DATABASE);
   }
   const { anySource } = await import("../collector/api/remote.ts");
   const source = anySource(collector ?? [parseAddress(DEFAULT_COLLECTOR)], securityOf(options));

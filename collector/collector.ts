@@ -10,6 +10,8 @@ import type { QueryApi } from "./api/query-thread.ts";
 import { Inbox } from "./ingest/inbox.ts";
 import type { IntakeOptions } from "./ingest/intake.ts";
 import type { Status } from "./status.ts";
+import type { Endpoint } from "./store/clickhouse/endpoint.ts";
+import type { Upkeep } from "./store/clickhouse/upkeep.ts";
 import { Thread } from "./thread.ts";
 
 const MAX_WAITING_QUESTIONS = 64;
@@ -21,6 +23,8 @@ export interface CollectorOptions extends IntakeOptions {
   http: Address | undefined;
   /** Is told of findings. */
   webhook?: URL;
+  /** Holds the paths of the whole fleet, and answers the questions. */
+  clickhouse?: Endpoint;
   onProblem(problem: string): void;
 }
 
@@ -29,17 +33,20 @@ export class Collector {
   readonly inbox: Inbox;
   grpc: Listener | undefined;
   http: Listener | undefined;
-  private readonly file: string;
+  /** A SQLite file, or ClickHouse. */
+  private readonly store: string | Endpoint;
+  private upkeep: Upkeep | undefined;
   private readonly alerts: Alerts;
   private questions: Thread<QueryApi> | undefined;
 
-  private constructor(inbox: Inbox, file: string, onProblem: (problem: string) => void) {
+  private constructor(inbox: Inbox, store: string | Endpoint, onProblem: (problem: string) => void) {
     this.inbox = inbox;
-    this.file = file;
+    this.store = store;
     this.alerts = new Alerts(this.ask, onProblem);
   }
 
-  static async start({ security, grpc, http, webhook, onProblem, ...intake }: CollectorOptions): Promise<Collector> {
+  static async start(options: CollectorOptions): Promise<Collector> {
+    const { security, grpc, http, webhook, clickhouse, onProblem, ...intake } = options;
     checkSecurity(security);
     const [inbox, { serveGrpc }, { serveHttp }, { collectorMetrics, trafficMetrics }, { addApiRoutes }] =
       await Promise.all([
@@ -49,7 +56,7 @@ export class Collector {
         import("./api/metrics.ts"),
         import("./api/routes.ts"),
       ]);
-    const collector = new Collector(inbox, intake.file, onProblem);
+    const collector = new Collector(inbox, clickhouse ?? intake.file, onProblem);
     const { ask } = collector;
     const problem = (): string => inbox.problem;
     const capture = async (wanted?: CapturePlan): Promise<CaptureState> => {
@@ -57,13 +64,19 @@ export class Collector {
       return { plan: inbox.plan, time: now(), version: intake.version, problem: inbox.problem };
     };
     try {
+      if (clickhouse) {
+        const { Upkeep } = await import("./store/clickhouse/upkeep.ts");
+        const { file, limits: retention } = intake;
+        const status = (): Promise<Status> => inbox.status();
+        collector.upkeep = await Upkeep.start({ endpoint: clickhouse, file, retention, status, onProblem });
+      }
       collector.grpc = grpc && (await serveGrpc(grpc, security, { dial: inbox.dial, ask, problem, capture }));
       collector.http =
         http &&
         (await serveHttp(http, security, {
           problem,
           metrics: async () => [
-            ...collectorMetrics(await ask("GetStatus", {}), inbox.queuedBytes),
+            ...collectorMetrics(await collector.measured(), inbox.queuedBytes),
             ...trafficMetrics(await inbox.traffic()),
             ...(await collector.alerts.metrics()),
           ],
@@ -78,7 +91,10 @@ export class Collector {
   }
 
   readonly ask: Ask = async <Name extends Question>(name: Name, request: RequestOf<Name>) => {
-    if (name === "GetStatus") return (await this.inbox.status()) as AnswerOf<Name>;
+    if (name === "GetStatus") {
+      const own = await this.inbox.status();
+      return ((await this.upkeep?.fleetStatus(own)) ?? own) as AnswerOf<Name>;
+    }
     if (!this.questions) {
       this.questions = new Thread(new URL("./api/query-thread.js", import.meta.url));
       this.questions.failed.catch(() => {
@@ -86,14 +102,27 @@ export class Collector {
       });
     }
     if (this.questions.pending >= MAX_WAITING_QUESTIONS) throw new Failure("too many questions wait", "ask again soon");
-    return (await this.questions.call("answer", this.file, name, request)) as AnswerOf<Name>;
+    return (await this.questions.call("answer", this.store, name, request)) as AnswerOf<Name>;
   };
 
   /** Stores all that has arrived. */
   async stop(): Promise<Status> {
     await Promise.all([this.grpc?.close(), this.http?.close(), this.alerts.stop()]);
-    await this.questions?.call("close");
+    if (typeof this.store === "string") await this.questions?.call("close");
     await this.questions?.end();
-    return this.inbox.close();
+    let last: Status | undefined;
+    try {
+      last = await this.inbox.close();
+      return last;
+    } finally {
+      await this.upkeep?.stop(last);
+    }
+  }
+
+  /** The hosts and services of the fleet, with this collector's own counters, so that those add up over collectors. */
+  private async measured(): Promise<Status> {
+    const own = await this.inbox.status();
+    const { hosts, services, storage } = (await this.upkeep?.fleetStatus(own)) ?? own;
+    return { ...own, hosts, services, storage: { ...own.storage, bytes: storage.bytes } };
   }
 }

@@ -12,6 +12,8 @@ export const CREDENTIAL_FILES = {
   clientKey: "client-key.pem",
   agentToken: "agent.token",
   queryToken: "query.token",
+  clickhousePassword: "clickhouse.password",
+  clickhouseCa: "clickhouse-ca.pem",
 } as const;
 
 type Name = keyof typeof CREDENTIAL_FILES;
@@ -22,7 +24,7 @@ export interface Security extends Credentials {
   insecure: boolean;
 }
 
-const SECRETS: readonly Name[] = ["key", "clientKey", "agentToken", "queryToken"];
+const SECRETS: readonly Name[] = ["key", "clientKey", "agentToken", "queryToken", "clickhousePassword"];
 const PAIRS = [
   ["cert", "key"],
   ["key", "cert"],
@@ -33,14 +35,15 @@ const PAIRS = [
 const TOKEN_VARIABLES = { agentToken: "PATHLOOM_AGENT_TOKEN", queryToken: "PATHLOOM_QUERY_TOKEN" } as const;
 const MAX_FILE_BYTES = 2 ** 20;
 
-function readFile(file: string, secret: boolean): string | undefined {
+/** Undefined if there is no such file. */
+export function readCredential(file: string, secret: boolean, flag = "--credentials"): string | undefined {
   let descriptor: number;
   try {
     descriptor = openSync(file, "r");
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     if (code === "ENOENT") return undefined;
-    throw new Failure(`cannot read ${file} (${code})`, "check --credentials, or run as its owner");
+    throw new Failure(`cannot read ${file} (${code})`, `check ${flag}, or run as its owner`);
   }
   try {
     const stats = fstatSync(descriptor);
@@ -57,7 +60,7 @@ function readFolder(folder: string): Credentials {
   if (!existsSync(folder)) throw new Failure(`${folder} does not exist`, "make it with `pathloom credentials`");
   const credentials: Credentials = {};
   for (const [name, file] of Object.entries(CREDENTIAL_FILES) as [Name, string][]) {
-    const content = readFile(join(folder, file), SECRETS.includes(name));
+    const content = readCredential(join(folder, file), SECRETS.includes(name));
     if (content === "") throw new Failure(`${join(folder, file)} is empty`, "fill it or remove it");
     if (content) credentials[name] = content;
   }

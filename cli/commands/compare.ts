@@ -8,7 +8,7 @@ import { indented, leftOutLines, line, named, omittedLines, printAnswer, seeAlso
 import { counted, formatTime } from "../format.ts";
 import { DEFAULT_DATABASE, filterOf, filterOptions, withOptions } from "../options.ts";
 import { flag } from "../settings.ts";
-import { chosenCollector, questionOptions, withSource } from "../source.ts";
+import { chosenClickHouse, chosenCollector, questionOptions, withSource } from "../source.ts";
 
 const EXAMPLES = `
 Examples:
@@ -89,8 +89,11 @@ export function define(program: Command): void {
       };
       const show = (comparison: Comparison): Promise<void> => printAnswer(comparison, options.json, text);
       if (before === undefined) return withSource(command, async (ask) => show(await ask("Compare", request)));
-      if (after === undefined && chosenCollector(command)) {
-        throw new Misuse("a database cannot be compared with a collector", "name two databases, or two times");
+      if (after === undefined && (chosenClickHouse(command) ?? chosenCollector(command))) {
+        throw new Misuse(
+          "a database cannot be compared with a collector or ClickHouse",
+          "name two databases, or two times",
+        );
       }
       await show(await compareFiles(before, after ?? options.db ?? DEFAULT_DATABASE, request));
     },

@@ -9,6 +9,7 @@ import type { Address } from "../../proto/address.ts";
 import { CREDENTIAL_FILES, type Credentials, loadCredentials } from "../../proto/credentials.ts";
 import { Failure } from "../../proto/failure.ts";
 import { Misuse } from "../../proto/misuse.ts";
+import { endpointOf } from "../clickhouse.ts";
 import { createProgram } from "../program.ts";
 import { applyConfigFile, readSettings } from "../settings.ts";
 import { say } from "../terminal.ts";
@@ -66,6 +67,8 @@ export async function install(role: ServiceRole, service: Command, given: Comman
     if (text !== undefined) service.setOptionValue(option.attributeName(), option.parseArg?.(text, undefined) ?? text);
   }
   const credentials = loadCredentials(options.credentials ?? existing(layout.credentials));
+  const clickhouse = endpointOf(service.opts(), credentials);
+  if (clickhouse) Object.assign(credentials, { clickhousePassword: clickhouse.password, clickhouseCa: clickhouse.ca });
   await checkSettings(service, credentials);
   if (role === "agent" && machine.runsServices) checkHost();
 

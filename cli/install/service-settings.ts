@@ -3,6 +3,7 @@ import { resolve } from "node:path";
 import { Command, Option } from "commander";
 import { parseDocument } from "yaml";
 import { parseSwitch } from "../../collector/api/units.ts";
+import { parseEndpoint, urlsOf } from "../../collector/store/clickhouse/endpoint.ts";
 import { Misuse } from "../../proto/misuse.ts";
 import { readTextFile } from "../../proto/text-file.ts";
 import { type ConfigEntry, MAX_CONFIG_BYTES } from "../config.ts";
@@ -11,6 +12,8 @@ import { layoutOf, type ServiceRole } from "./layout.ts";
 
 /** A pid means nothing after a reboot, and the unit allows writing only in its state directory. */
 const NOT_OFFERED = ["pid", "db", "spool"];
+/** These say how to install, or name files that go into the service's folder of credentials. */
+const NOT_KEPT = ["credentials", "clickhouse-password-file", "clickhouse-ca", "dry-run", "root"];
 const PATHS = ["netns", "cgroup", "rules"];
 
 export async function serviceCommand(role: ServiceRole): Promise<Command> {
@@ -58,9 +61,9 @@ ${role === "agent" ? `spool: ${state}/spool` : `db: ${state}/pathloom.db`}
   });
   for (const option of given.options) {
     const value = given.getOptionValue(option.attributeName());
-    if (value !== undefined && !["credentials", "dry-run", "root"].includes(option.name())) {
-      document.set(option.name(), String(value));
-    }
+    if (value === undefined || NOT_KEPT.includes(option.name())) continue;
+    // Anyone can read the file.
+    document.set(option.name(), option.name() === "clickhouse" ? urlsOf(parseEndpoint(value)) : String(value));
   }
   return document.toString({ lineWidth: 0 });
 }

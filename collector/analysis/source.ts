@@ -17,6 +17,7 @@ export interface Head {
 
 /** The paths that pass a filter, or an even sample of them in which each stands for `scale` paths. */
 export interface Survey {
+  /** Oldest first. */
   heads: Head[];
   scale: number;
 }

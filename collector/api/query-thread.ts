@@ -1,3 +1,5 @@
+import { ClickHouseReader } from "../store/clickhouse/clickhouse-reader.ts";
+import type { Endpoint } from "../store/clickhouse/endpoint.ts";
 import { serve } from "../thread.ts";
 import { Answerer } from "./answerer.ts";
 import type { Question } from "./queries.ts";
@@ -5,8 +7,8 @@ import type { Question } from "./queries.ts";
 let answerer: Answerer | undefined;
 
 const api = {
-  answer(file: string, name: Question, request: object): unknown {
-    answerer ??= new Answerer(file);
+  answer(store: string | Endpoint, name: Question, request: object): unknown {
+    answerer ??= new Answerer(typeof store === "string" ? store : new ClickHouseReader(store));
     return answerer.answer(name, request);
   },
   close: (): void => answerer?.close(),

@@ -6,7 +6,7 @@ import type { Received } from "../store/journal.ts";
 
 /** Past this many, those heard from least recently are forgotten, and with them the means to spot their duplicates. */
 export const MAX_RUNS = 4096;
-const SILENT_AFTER = 10 * SECOND;
+export const SILENT_AFTER = 10 * SECOND;
 
 /** How far a run has come. Journals hold it as JSON. */
 export interface Run extends Pick<Batch, "run" | "host" | "version" | "capture" | "sequence" | "watermark" | "drops"> {

@@ -211,6 +211,6 @@ export class ModelReader implements ModelStore {
       );
       if (spent >= effort) break;
     }
-    return { heads, scale: passed > 0 ? all / passed : 1 };
+    return { heads: heads.sort((a, b) => a.start - b.start), scale: passed > 0 ? all / passed : 1 };
   }
 }

@@ -2,12 +2,16 @@ import type { Reading } from "../reading.ts";
 import type { Database } from "./database.ts";
 import type { Stretch } from "./path-store.ts";
 
-const MAX_READ = 20_000;
+export const MAX_READINGS_READ = 20_000;
 /** Readings get about a twentieth of the size limit, at some 200 bytes each, and never more rows than this. */
 const BYTES_PER_ROW_ALLOWED = 4000;
 const MAX_ROWS = 500_000;
 
-type Row = { time: number; host: string; gauges: string; loads: string };
+export type ReadingRow = { time: number; host: string; gauges: string; loads: string };
+
+export function readingOf(row: ReadingRow): Reading {
+  return { ...row, gauges: JSON.parse(row.gauges), loads: JSON.parse(row.loads) };
+}
 
 export function insertReadings(database: Database, readings: readonly Reading[]): void {
   const insert = database.prepare("INSERT OR REPLACE INTO readings VALUES (?, ?, ?, ?)");
@@ -19,12 +23,12 @@ export function insertReadings(database: Database, readings: readonly Reading[])
 /** The newest of a stretch, oldest first. */
 export function selectReadings(database: Database, { first, last }: Stretch): Reading[] {
   return database
-    .prepare<number[], Row>(
+    .prepare<number[], ReadingRow>(
       `SELECT time_us AS time, host, gauges, loads FROM readings WHERE time_us BETWEEN ? AND ?
-       ORDER BY time_us DESC LIMIT ${MAX_READ}`,
+       ORDER BY time_us DESC LIMIT ${MAX_READINGS_READ}`,
     )
     .all(first, last)
-    .map((row) => ({ ...row, gauges: JSON.parse(row.gauges), loads: JSON.parse(row.loads) }))
+    .map(readingOf)
     .reverse();
 }
 

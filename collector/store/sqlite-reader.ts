@@ -64,6 +64,15 @@ export class SqliteReader implements OpenReader {
     return row && JSON.parse(row.value);
   }
 
+  /** Random, and the same for as long as the file lasts. */
+  identity(): string {
+    return this.state<string>("identity") ?? "";
+  }
+
+  countPaths(): number {
+    return this.sql<{ paths: number }>("SELECT count(*) AS paths FROM packed_paths").get()?.paths ?? 0;
+  }
+
   find(prefix: string, limit: number): StoredPath[] {
     return this.findRows(prefix, limit).map((row) => this.unpack(row));
   }

@@ -81,10 +81,6 @@ export class SqliteStore extends SqliteReader implements PathStore {
     return usedBytes(this.database);
   }
 
-  countPaths(): number {
-    return this.sql<{ paths: number }>("SELECT count(*) AS paths FROM packed_paths").get()?.paths ?? 0;
-  }
-
   append(paths: Path[], replaced: string[]): void {
     if (paths.length === 0 && replaced.length === 0) return;
     this.transaction(() => {

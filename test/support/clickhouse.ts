@@ -1,13 +1,16 @@
-/** Debian's clickhouse-server, on free loopback ports and in a scratch folder. */
+/** Debian's clickhouse-server, or the current engine, on free loopback ports and in a scratch folder. */
 import { mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { type Endpoint, parseEndpoint } from "../../collector/store/clickhouse/endpoint.ts";
-import { Child } from "./child.ts";
-import { temporaryFolder } from "./project.ts";
+import { Child, type Command } from "./child.ts";
+import { ROOT, temporaryFolder } from "./project.ts";
 import { programs } from "./requirements.ts";
 import { freePort, waitUntil } from "./wait.ts";
 
+const CHDB = join(ROOT, ".cache/chdb/node_modules/chdb");
+
 export const clickhouse = programs("clickhouse-server");
+export const chdb = programs(CHDB);
 
 /** Besides `default`, who has no password. */
 export const LOGIN = { user: "loom", password: "p@ss, w0rd/%" };
@@ -33,6 +36,7 @@ export class ClickHouseServer {
     httpPort: number,
     tcpPort: number,
     tcpPorts: readonly number[],
+    private readonly command: Command = ["clickhouse-server", `--config-file=${folder}/config.xml`],
   ) {
     this.url = `http://127.0.0.1:${httpPort}`;
     const shards = tcpPorts.map(
@@ -60,7 +64,7 @@ export class ClickHouseServer {
   /** Also after `stop`, with the same ports and data. */
   async start(): Promise<void> {
     if (this.child?.running) return;
-    const child = new Child(["clickhouse-server", `--config-file=${this.folder}/config.xml`], { cwd: this.folder });
+    const child = new Child(this.command, { cwd: this.folder });
     this.child = child;
     await waitUntil(`ClickHouse at ${this.url}`, () => {
       child.assertRunning();
@@ -93,6 +97,16 @@ export class ClickHouse {
     const [http, tcp] = [[...free].slice(0, shards), [...free].slice(shards)];
     const servers = http.map((port, at) => new ClickHouseServer(join(folder, `shard-${at}`), port, tcp[at], tcp));
     const started = new ClickHouse(servers, folder);
+    await started.start();
+    return started;
+  }
+
+  /** The engine of today's ClickHouse, as one server. */
+  static async startCurrent(): Promise<ClickHouse> {
+    const folder = temporaryFolder();
+    const port = await freePort();
+    const command = [process.execPath, join(ROOT, "test/support/chdb-server.mjs"), CHDB, `${port}`];
+    const started = new ClickHouse([new ClickHouseServer(join(folder, "chdb"), port, 0, [], command)], folder);
     await started.start();
     return started;
   }

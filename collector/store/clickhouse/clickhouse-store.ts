@@ -31,14 +31,18 @@ export class ClickHouseStore {
     readonly tables: Tables,
   ) {}
 
-  /** Makes or migrates the tables. It fails if a shard is down. */
-  static async open(endpoint: Endpoint): Promise<ClickHouseStore> {
+  /** Makes or migrates the tables. It fails if a shard is down. `signal` closes it, also while it opens. */
+  static async open(endpoint: Endpoint, signal?: AbortSignal): Promise<ClickHouseStore> {
     const connection = await Connection.open(endpoint);
     const tables = new Tables(connection);
+    const close = (): Promise<void> => connection.close();
+    signal?.addEventListener("abort", close);
     try {
+      signal?.throwIfAborted();
       await migrate(connection, tables);
     } catch (error) {
-      await connection.close();
+      signal?.removeEventListener("abort", close);
+      await close();
       throw error;
     }
     return new ClickHouseStore(connection, tables);

@@ -1,6 +1,7 @@
 import { Misuse } from "../../../proto/misuse.ts";
 
 const DEFAULT_DATABASE = "pathloom";
+const DEFAULT_USER = "default";
 const MAX_SERVERS = 256;
 
 /** Where ClickHouse is, and how to log in. It is plain data, so that it can go to another thread. */
@@ -48,7 +49,7 @@ export function parseEndpoint(text: string): Endpoint {
   return {
     servers: [...new Set(all.flatMap(({ servers }) => servers))],
     database: shared("database") ?? DEFAULT_DATABASE,
-    user: shared("user") ?? "default",
+    user: shared("user") ?? DEFAULT_USER,
     password: shared("password") ?? "",
   };
 }
@@ -56,4 +57,10 @@ export function parseEndpoint(text: string): Endpoint {
 /** Without the login. */
 export function describeEndpoint({ servers, database }: Endpoint): string {
   return `${servers[0]}/${database}`;
+}
+
+/** What `parseEndpoint` reads, less the password. */
+export function urlsOf({ servers, database, user }: Endpoint): string {
+  const login = user === DEFAULT_USER ? "" : `${encodeURIComponent(user)}@`;
+  return servers.map((server) => `${server.replace("//", `//${login}`)}/${database}`).join(",");
 }

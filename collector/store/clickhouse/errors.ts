@@ -39,6 +39,11 @@ export class ClickHouseFailure extends Failure {
   }
 }
 
+/** It may pass without any change of settings. */
+export function isOutage(error: unknown): boolean {
+  return error instanceof ClickHouseFailure && (error.unreachable || REMEDIES[error.code ?? 0] === CHECK_SHARDS);
+}
+
 function oneLine(text: string, password: string): string {
   const line = (password ? text.replaceAll(password, "***") : text).replace(/[\s\p{C}]+/gu, " ").trim();
   return line.length > MAX_REASON_LENGTH ? `${line.slice(0, MAX_REASON_LENGTH)}…` : line.replace(/[.:,]$/, "");

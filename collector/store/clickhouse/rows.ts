@@ -63,14 +63,18 @@ export class Rows {
     const { start, end } = spans[0];
     const pattern = patternHash(spans, spans.map(this.stepOf));
     const error = Number(spans.some((span) => span.error));
+    const magnitude = magnitudeOf(end - start);
+    const body = encodeSpans(spans);
     this.paths.push({
       ...keyOf(path.id, start, version, 0),
       duration_us: end - start,
       pattern,
       error,
       trusted: Number(isTrusted(spans)),
+      magnitude,
       spans: spans.length,
-      body: encodeSpans(spans),
+      bytes: body.length,
+      body,
       "span.kind": spans.map((span) => span.kind),
       "span.service": spans.map((span) => span.service),
       "span.protocol": spans.map((span) => span.operation.protocol),
@@ -78,8 +82,8 @@ export class Rows {
       "span.duration_us": spans.map((span) => span.end - span.start),
       "span.error": spans.map((span) => Number(span.error)),
     });
-    const zone = { minute_us: floorTo(start, MINUTE), pattern, error, magnitude: magnitudeOf(end - start), writes: 0 };
-    entryIn(this.zones, `${zone.minute_us} ${pattern} ${error} ${zone.magnitude}`, () => zone).writes++;
+    const zone = { minute_us: floorTo(start, MINUTE), pattern, error, magnitude, writes: 0 };
+    entryIn(this.zones, `${zone.minute_us} ${pattern} ${error} ${magnitude}`, () => zone).writes++;
     const day = floorTo(start, DAY);
     entryIn(this.patterns, `${day} ${pattern}`, () =>
       [...new Map(spans.map((span) => [this.stepOf(span), span])).values()].map(({ service, operation }) => ({

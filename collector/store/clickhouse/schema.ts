@@ -16,7 +16,7 @@ export const TICK = 10 * SECOND;
 export const PATHS: Table = {
   name: "paths",
   columns: `start_us Int64, slot UInt64, version UInt64, gone UInt8, id String, duration_us Int64, pattern UInt64,
-    error UInt8, trusted UInt8, spans UInt32, body String,
+    error UInt8, trusted UInt8, magnitude UInt8, spans UInt32, bytes UInt32, body String,
     \`span.kind\` Array(String), \`span.service\` Array(String), \`span.protocol\` Array(String),
     \`span.operation\` Array(String), \`span.duration_us\` Array(Int64), \`span.error\` Array(UInt8)`,
   engine: "ReplacingMergeTree(version)",
@@ -57,7 +57,7 @@ export const WORDS: Table = {
   granularity: 2048,
 };
 
-/** Bloom filters from SQLite, in base 64, for paths that were gone before it was copied. */
+/** Bloom filters from SQLite, in hex, for paths that were gone before it was copied. */
 export const HISTORIES: Table = {
   name: "histories",
   columns: "first_us Int64, last_us Int64, service String, digest UInt64, false_positives Float64, bits String",
@@ -88,13 +88,13 @@ export const READINGS: Table = {
   shardBy: "cityHash64(host)",
 };
 
-/** Small values by name, such as each collector's status. The latest stays. */
+/** Small values by name, such as each collector's status. The version is the time, and the latest counts. */
 export const NOTES: Table = {
   name: "notes",
-  columns: "kind String, name String, time_us Int64, version UInt64, value String",
+  columns: "kind String, name String, version UInt64, json String",
   engine: "ReplacingMergeTree(version)",
   orderBy: "kind, name",
-  partition: { column: "time_us", length: DAY },
+  partition: { column: "version", length: DAY },
   shardBy: "cityHash64(name)",
   granularity: 16,
 };

@@ -33,6 +33,13 @@ export interface Partition {
   end: number;
 }
 
+interface ExpiryOptions {
+  /** Runs ahead of each drop. */
+  before?(partition: Partition): Promise<void>;
+  /** A partition stays while this table, whose partitions are as long, has the same one. */
+  after?: Table;
+}
+
 interface Layout {
   /** Statements go to each of these servers. With none, ClickHouse passes them on. */
   servers: string[];
@@ -74,20 +81,16 @@ export class Tables {
 
   /**
    * Drops the partitions whose times and last write are both older than `maxAge`, so that an old capture stays as long
-   * as anything else. `before` runs ahead of each. Returns how many went.
+   * as anything else. Returns how many went.
    */
-  async expire(
-    table: Table,
-    maxAge: number,
-    now: number,
-    before?: (partition: Partition) => Promise<void>,
-  ): Promise<number> {
+  async expire(table: Table, maxAge: number, now: number, { before, after }: ExpiryOptions = {}): Promise<number> {
     if (!table.partition) return 0;
     const { length } = table.partition;
     const local = this.localName(table);
     const idle = await this.connection.query<{ partition: string }>(sql`
-      SELECT partition FROM ${this.parts()} AND table = ${local}
-      GROUP BY partition HAVING max(toUInt32(modification_time)) < ${Math.floor((now - maxAge) / SECOND)}`);
+      SELECT partition FROM ${this.parts()} AND table IN (${[local, this.localName(after ?? table)]})
+      GROUP BY partition HAVING countIf(table != ${local}) = 0
+        AND max(toUInt32(modification_time)) < ${Math.floor((now - maxAge) / SECOND)}`);
     // Times far ahead come from a wrong clock, and would otherwise stay for ever.
     const due = idle
       .map(({ partition }) => Number(partition))
