@@ -9,6 +9,8 @@ import type { AnswerOf, Ask, Question, RequestOf } from "./api/queries.ts";
 import type { QueryApi } from "./api/query-thread.ts";
 import { Inbox } from "./ingest/inbox.ts";
 import type { IntakeOptions } from "./ingest/intake.ts";
+import { addOtlpRoute } from "./otlp/http-route.ts";
+import { Receiver } from "./otlp/receiver.ts";
 import type { Status } from "./status.ts";
 import type { Endpoint } from "./store/clickhouse/endpoint.ts";
 import type { Upkeep } from "./store/clickhouse/upkeep.ts";
@@ -37,11 +39,13 @@ export class Collector {
   private readonly store: string | Endpoint;
   private upkeep: Upkeep | undefined;
   private readonly alerts: Alerts;
+  private readonly receiver: Receiver;
   private questions: Thread<QueryApi> | undefined;
 
   private constructor(inbox: Inbox, store: string | Endpoint, onProblem: (problem: string) => void) {
     this.inbox = inbox;
     this.store = store;
+    this.receiver = new Receiver(inbox.dial);
     this.alerts = new Alerts(this.ask, onProblem);
   }
 
@@ -57,7 +61,8 @@ export class Collector {
         import("./api/routes.ts"),
       ]);
     const collector = new Collector(inbox, clickhouse ?? intake.file, onProblem);
-    const { ask } = collector;
+    const { ask, receiver } = collector;
+    const receiveSpans = receiver.receiveOverGrpc.bind(receiver);
     const problem = (): string => inbox.problem;
     const capture = async (wanted?: CapturePlan): Promise<CaptureState> => {
       if (wanted) await inbox.setPlan({ ...checkPlan(wanted), since: now() });
@@ -70,7 +75,8 @@ export class Collector {
         const status = (): Promise<Status> => inbox.status();
         collector.upkeep = await Upkeep.start({ endpoint: clickhouse, file, retention, status, onProblem });
       }
-      collector.grpc = grpc && (await serveGrpc(grpc, security, { dial: inbox.dial, ask, problem, capture }));
+      collector.grpc =
+        grpc && (await serveGrpc(grpc, security, { dial: inbox.dial, ask, problem, capture, receiveSpans }));
       collector.http =
         http &&
         (await serveHttp(http, security, {
@@ -80,7 +86,10 @@ export class Collector {
             ...trafficMetrics(await inbox.traffic()),
             ...(await collector.alerts.metrics()),
           ],
-          addRoutes: (app) => addApiRoutes(app, ask),
+          addRoutes(app) {
+            addApiRoutes(app, ask);
+            addOtlpRoute(app, receiver);
+          },
         }));
     } catch (error) {
       await collector.stop();
@@ -93,7 +102,7 @@ export class Collector {
   readonly ask: Ask = async <Name extends Question>(name: Name, request: RequestOf<Name>) => {
     if (name === "GetStatus") {
       const own = await this.inbox.status();
-      return ((await this.upkeep?.fleetStatus(own)) ?? own) as AnswerOf<Name>;
+      return { ...((await this.upkeep?.fleetStatus(own)) ?? own), ...this.otlpStatus() } as AnswerOf<Name>;
     }
     if (!this.questions) {
       this.questions = new Thread(new URL("./api/query-thread.js", import.meta.url));
@@ -104,6 +113,11 @@ export class Collector {
     if (this.questions.pending >= MAX_WAITING_QUESTIONS) throw new Failure("too many questions wait", "ask again soon");
     return (await this.questions.call("answer", this.store, name, request)) as AnswerOf<Name>;
   };
+
+  private otlpStatus(): Partial<Status> {
+    const { counts } = this.receiver;
+    return { ...(Object.values(counts).some(Boolean) && { otlpReceived: counts }) };
+  }
 
   /** Stores all that has arrived. */
   async stop(): Promise<Status> {
@@ -123,6 +137,6 @@ export class Collector {
   private async measured(): Promise<Status> {
     const own = await this.inbox.status();
     const { hosts, services, storage } = (await this.upkeep?.fleetStatus(own)) ?? own;
-    return { ...own, hosts, services, storage: { ...own.storage, bytes: storage.bytes } };
+    return { ...own, ...this.otlpStatus(), hosts, services, storage: { ...own.storage, bytes: storage.bytes } };
   }
 }

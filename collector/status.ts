@@ -28,6 +28,25 @@ export interface Storage {
   duplicateBatches: number;
 }
 
+export interface OtlpReceived {
+  accepted: number;
+  rejected: number;
+  returned: number;
+  refusedRequests: number;
+  lastRejection: string;
+}
+
+export interface OtlpExported {
+  endpoint: string;
+  accepted: number;
+  rejected: number;
+  dropped: number;
+  retries: number;
+  waiting: number;
+  missed: number;
+  problem: string;
+}
+
 export interface Status {
   version: string;
   time: number;
@@ -35,6 +54,8 @@ export interface Status {
   services: ServiceReport[];
   drops: Record<string, number>;
   storage: Storage;
+  otlpReceived?: OtlpReceived;
+  otlpExported?: OtlpExported;
 }
 
 export function emptyStatus(): Status {

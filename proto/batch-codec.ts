@@ -12,6 +12,7 @@ import {
   RecordKind,
   type Transport,
 } from "./records.ts";
+import { SDK_KINDS, SDK_LIMITS, type SdkSpan } from "./sdk-span.ts";
 
 export const BATCH_LIMITS = {
   bytes: 4 * 2 ** 20,
@@ -41,6 +42,7 @@ interface WireBatch extends Pick<Batch, "run" | "host" | "version" | "capture" |
   watermark: Integer;
   drops: Record<string, Integer>;
   gauges: Gauges;
+  sdkSpans: (Omit<SdkSpan, "start" | "end"> & { start: Integer; end: Integer })[];
   processes: (Omit<Process, "startTime"> & { startTime: Integer })[];
   connections: (Omit<Connection, "id"> & { id: Integer })[];
   recordCount: number;
@@ -58,6 +60,10 @@ export function encodeBatch(batch: Batch): Uint8Array {
     tokenHashes: encodeColumn(batch.tokenHashes),
     tokenWithins: encodeColumn(batch.tokenWithins),
   });
+}
+
+export function encodeSdkBatch(sdkSpans: readonly SdkSpan[]): Uint8Array {
+  return encodeMessage(BATCH, { run: "otlp", sequence: 1, strings: [""], sdkSpans });
 }
 
 function refuse(cause: string): never {
@@ -147,6 +153,32 @@ function checkedOperation({ protocol, name, attributes }: Operation): Operation 
   };
 }
 
+function checkedSdkSpan(wire: WireBatch["sdkSpans"][number]): SdkSpan {
+  const { traceId, spanId, parentSpanId, kind, pid, error } = wire;
+  if (!/^[\da-f]{32} [\da-f]{16} (?:[\da-f]{16})?$/.test(`${traceId} ${spanId} ${parentSpanId}`)) {
+    refuse("has an SDK's span with a wrong id");
+  }
+  const attributes = checkedMap(wire.attributes, SDK_LIMITS.attributes, "attributes", (value) =>
+    text(value, SDK_LIMITS.value, "an attribute"),
+  );
+  const end = integer(wire.end, MAX_VALUE, "time");
+  return {
+    traceId,
+    spanId,
+    parentSpanId,
+    kind: SDK_KINDS.includes(kind) ? kind : refuse("has an SDK's span of an unknown kind"),
+    name: text(wire.name, SDK_LIMITS.name, "a span's name"),
+    service: text(wire.service, SDK_LIMITS.name, "a service"),
+    host: text(wire.host, SDK_LIMITS.name, "a host"),
+    pid,
+    start: integer(wire.start, end, "start"),
+    end,
+    error,
+    attributes,
+    typed: Object.keys(attributes).filter((name) => wire.typed.includes(name)),
+  };
+}
+
 function column(bytes: Uint8Array | undefined, count: number, max: number, name: string): number[] {
   return (
     decodeColumn(bytes ?? new Uint8Array(0), count, max) ??
@@ -222,6 +254,7 @@ export function decodeBatch(bytes: Uint8Array): Batch {
       integer(count, MAX_VALUE, "count of drops"),
     ),
     gauges: checkedGauges(wire.gauges),
+    ...(wire.sdkSpans.length > 0 && { sdkSpans: wire.sdkSpans.map(checkedSdkSpan) }),
     strings: wire.strings,
     processes: wire.processes.map(checkedProcess),
     connections: wire.connections.map(checkedConnection),

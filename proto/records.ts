@@ -3,6 +3,8 @@
  * clock of the host that saw them: those fit a double, which nanoseconds do not.
  */
 
+import type { SdkSpan } from "./sdk-span.ts";
+
 export const RecordKind = {
   /** The message that opens an exchange, recorded once its summary is known. */
   Request: 1,
@@ -155,6 +157,8 @@ export interface Batch {
   drops: Record<string, number>;
   /** In one batch every few seconds. */
   gauges?: Gauges;
+  /** A batch with these has nothing else, and belongs to no run. */
+  sdkSpans?: SdkSpan[];
   /** Entry 0 is the empty string. */
   strings: string[];
   processes: Process[];

@@ -48,9 +48,39 @@ function serviceRow({ service, host, requests, calls, backgroundCalls, rules, ac
   ];
 }
 
-function describe({ hosts, services, drops, storage, time }: Status): string[] {
+function otlpLines({ otlpReceived: received, otlpExported: exported }: Status): string[] {
+  const list = (counts: Record<string, number>): string =>
+    Object.entries(counts)
+      .filter(([, count], index) => count > 0 || index === 0)
+      .map(([what, count]) => `${formatCount(count)} ${what}`)
+      .join(", ");
+  const texts: string[] = [];
+  if (received) {
+    const { accepted, rejected, returned, refusedRequests, lastRejection } = received;
+    const counts = {
+      "spans accepted": accepted,
+      rejected,
+      "of Pathloom's own": returned,
+      "requests refused": refusedRequests,
+    };
+    texts.push(`OTLP in: ${list(counts)}.`);
+    if (lastRejection) texts.push(paint(printable(`Last turned away: ${lastRejection}`), "yellow"));
+  }
+  if (exported) {
+    const { endpoint, accepted, rejected, dropped, waiting, missed, problem } = exported;
+    const counts = { "spans accepted": accepted, rejected, dropped, "paths waiting": waiting, "paths missed": missed };
+    texts.push(printable(`OTLP out to ${endpoint}: ${list(counts)}.`));
+    if (problem) texts.push(paint(printable(problem), "red"));
+  }
+  return texts;
+}
+
+function describe(status: Status): string[] {
+  const { hosts, services, drops, storage, time } = status;
   const problem = storage.problem ? [paint(printable(`Nothing is being stored: ${storage.problem}`), "red")] : [];
-  if (hosts.length === 0) return [...problem, "No host has reported yet. Start `pathloom agent` or `pathloom replay`."];
+  if (hosts.length === 0) {
+    return [...problem, "No host has reported yet. Start `pathloom agent` or `pathloom replay`.", ...otlpLines(status)];
+  }
   const sections = [
     problem,
     now() - time > STALE_AFTER ? [`As of ${formatTime(time).slice(0, -4)}`] : [],
@@ -64,6 +94,7 @@ function describe({ hosts, services, drops, storage, time }: Status): string[] {
     services
       .filter(({ advice }) => advice)
       .map(({ service, host, advice }) => printable(`${service} on ${host}: ${advice}`)),
+    otlpLines(status),
     [
       `Database ${formatSize(storage.bytes)}, journal ${formatSize(storage.journalBytes)}.`,
       printable(`Collector's drops: ${formatDrops(drops) || "none"}.`),

@@ -1,5 +1,6 @@
 /** Which words a service has seen, kept in Bloom filters that outlive the paths. Databases hold these bits. */
 import { hashPair } from "../../proto/hash.ts";
+import type { SdkSpan } from "../../proto/sdk-span.ts";
 import type { Span } from "../path.ts";
 
 const HASHES = 16;
@@ -7,6 +8,7 @@ const HASHES = 16;
 const BITS_PER_WORD = 26;
 const LEAST_BYTES = 256;
 const RECENT_WORDS = 256;
+const ID_ATTRIBUTE = /(?:^|[._-])(?:uu)?ids?$|[a-z]I[Dd]s?$/;
 
 const BREAKS = Uint8Array.from({ length: 128 }, (_, code) =>
   Number(code <= 32 || "/:;,.|{}()[]?&=\"'".includes(String.fromCharCode(code))),
@@ -28,9 +30,15 @@ export function holds(text: string, value: string): boolean {
   return false;
 }
 
+/** Its trace id, and attributes such as `order.id`. */
+export function idsOf({ traceId, attributes }: SdkSpan): string[] {
+  return [traceId, ...Object.keys(attributes).flatMap((name) => (ID_ATTRIBUTE.test(name) ? attributes[name] : []))];
+}
+
 /** The texts of a span in which an id can be found. */
-export function textsOf({ target, headers, trace, logs }: Span): string[] {
+export function textsOf({ target, headers, trace, logs, sdk }: Span): string[] {
   const texts = [target, headers, trace.slice(0, 32)];
+  if (sdk) texts.push(...idsOf(sdk));
   return logs ? texts.concat(logs.map(({ text }) => text)) : texts;
 }
 

@@ -21,6 +21,7 @@ import { Failure } from "../../proto/failure.ts";
 import { type Answer, type Delivery, type Dial, type Receipt, SEND, WINDOW } from "../../proto/ingest.ts";
 import { method, methodNames } from "../../proto/messages.ts";
 import { Misuse } from "../../proto/misuse.ts";
+import { type ExportResponse, TRACE_SERVICE } from "../otlp/protocol.ts";
 import { denial, type Listener } from "./access.ts";
 import type { Ask, Question } from "./queries.ts";
 
@@ -34,11 +35,14 @@ const CLOSE_GRACE_MS = 200;
 const QUERY = "pathloom.v1.Query";
 const HEALTH = "grpc.health.v1.Health";
 const QUESTIONS = methodNames(QUERY) as Question[];
+const EXPORT = { ...method(TRACE_SERVICE, "Export"), requestDeserialize: (bytes: Buffer) => bytes };
 const Serving = { Yes: 1, No: 2, UnknownService: 3 } as const;
 
 export interface Backend {
   dial: Dial;
   ask: Ask;
+  /** Takes an OTLP request as it came. */
+  receiveSpans(request: Uint8Array): Promise<ExportResponse>;
   /** Sets the plan first, if one is given. */
   capture(wanted?: CapturePlan): Promise<CaptureState>;
   /** Empty when all is well. */
@@ -61,7 +65,7 @@ function guard(security: Security): ServerInterceptor {
   let streams = 0;
   return ({ path }, call) => {
     const forEitherRole = path.startsWith(`/${HEALTH}/`) || path === `/${CONTROL}/GetCapture`;
-    const needed = path === SEND.path ? "agent" : forEitherRole ? undefined : "query";
+    const needed = path === SEND.path || path === EXPORT.path ? "agent" : forEitherRole ? undefined : "query";
     let counted = false;
     return new ServerInterceptingCall(call, {
       start: (begin) =>
@@ -123,6 +127,7 @@ function addUnary<Request>(
   service: string,
   name: string,
   work: (request: Request) => Promise<unknown>,
+  definition = method(service, name),
 ): void {
   const answer = ({ request }: ServerUnaryCall<Request, unknown>, reply: sendUnaryData<unknown>): void => {
     work(request).then(
@@ -130,7 +135,7 @@ function addUnary<Request>(
       (error) => reply(statusOf(error)),
     );
   };
-  server.addService({ [name]: method(service, name) }, { [name]: answer });
+  server.addService({ [name]: definition }, { [name]: answer });
 }
 
 function addHealth(server: Server, backend: Backend): void {
@@ -184,6 +189,7 @@ export async function serveGrpc(address: Address, security: Security, backend: B
   for (const name of QUESTIONS) addUnary(server, QUERY, name, (request: object) => backend.ask(name, request));
   addUnary(server, CONTROL, "GetCapture", () => backend.capture());
   addUnary(server, CONTROL, "SetCapture", backend.capture);
+  addUnary(server, TRACE_SERVICE, "Export", backend.receiveSpans, EXPORT);
   addHealth(server, backend);
   const port = await new Promise<number>((resolve, reject) => {
     server.bindAsync(formatAddress(address), serverCredentials(security), (error, bound) => {

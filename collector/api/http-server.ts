@@ -5,6 +5,7 @@ import { type Address, isLoopback } from "../../proto/address.ts";
 import type { Security } from "../../proto/credentials.ts";
 import { Failure } from "../../proto/failure.ts";
 import { Misuse } from "../../proto/misuse.ts";
+import { TRACES_ROUTE } from "../otlp/protocol.ts";
 import { denial, type Listener, needsLogin } from "./access.ts";
 import { CONTENT_TYPE, type Metric, renderMetrics } from "./metrics.ts";
 import { addPage, PAGE_ROUTES } from "./page.ts";
@@ -47,7 +48,8 @@ export async function serveHttp(address: Address, security: Security, site: Site
     if (PAGE_ROUTES.includes(request.routeOptions.url ?? "")) return undefined;
     const socket = request.raw.socket as TLSSocket;
     const certificate = socket.authorized ? socket.getPeerCertificate() : undefined;
-    const denied = denial(security, { authorization: request.headers.authorization, certificate }, "query");
+    const role = request.routeOptions.url === TRACES_ROUTE ? "agent" : "query";
+    const denied = denial(security, { authorization: request.headers.authorization, certificate }, role);
     if (!denied) return undefined;
     return reply
       .code(denied.known ? 403 : 401)

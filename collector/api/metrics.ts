@@ -1,6 +1,6 @@
 import { Counter, Gauge, type Histogram, Registry } from "prom-client";
 import { SECOND } from "../../proto/clock.ts";
-import type { Status } from "../status.ts";
+import type { OtlpExported, OtlpReceived, Status } from "../status.ts";
 import { DURATION_BOUNDS, type Totals, type TrafficTotals } from "../store/traffic.ts";
 
 export const CONTENT_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
@@ -52,7 +52,29 @@ export function renderMetrics(metrics: readonly Metric[]): Promise<string> {
   return registry.metrics();
 }
 
-export function collectorMetrics({ hosts, services, drops, storage }: Status, queuedBytes: number): Metric[] {
+function byOutcome(counts: Record<string, number>): Sample[] {
+  return Object.entries(counts).map(([outcome, count]) => [{ outcome }, count]);
+}
+
+function receivedMetrics({ accepted, rejected, returned, refusedRequests }: OtlpReceived): Metric[] {
+  return [
+    ["pathloom_otlp_received_spans_total", "Spans that came over OTLP.", byOutcome({ accepted, rejected, returned })],
+    ["pathloom_otlp_refused_requests_total", "OTLP requests that were turned away whole.", refusedRequests],
+  ];
+}
+
+function exportedMetrics({ accepted, rejected, dropped, retries, waiting, missed, problem }: OtlpExported): Metric[] {
+  return [
+    ["pathloom_otlp_exported_spans_total", "Spans sent over OTLP.", byOutcome({ accepted, rejected, dropped })],
+    ["pathloom_otlp_export_retries_total", "Requests that were sent again.", retries],
+    ["pathloom_otlp_export_waiting_paths", "About how many paths have yet to be sent.", waiting],
+    ["pathloom_otlp_export_missed_paths_total", "About how many paths retention deleted unsent.", missed],
+    ["pathloom_otlp_export_failing", "1 if the last request went wrong.", problem ? 1 : 0],
+  ];
+}
+
+export function collectorMetrics(status: Status, queuedBytes: number): Metric[] {
+  const { hosts, services, drops, storage, otlpReceived, otlpExported } = status;
   const lags = new Map<string, number>();
   for (const { host, lag } of hosts) lags.set(host, Math.max(lags.get(host) ?? 0, lag / SECOND));
   return [
@@ -78,6 +100,8 @@ export function collectorMetrics({ hosts, services, drops, storage }: Status, qu
     ["pathloom_database_bytes", "Size of the paths and rollups.", storage.bytes],
     ["pathloom_journal_bytes", "Size of the retained batches.", storage.journalBytes],
     ["pathloom_storage_failing", "1 while nothing can be stored.", storage.problem ? 1 : 0],
+    ...(otlpReceived ? receivedMetrics(otlpReceived) : []),
+    ...(otlpExported ? exportedMetrics(otlpExported) : []),
   ];
 }
 

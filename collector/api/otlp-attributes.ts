@@ -1,7 +1,9 @@
 /** A span's fields under the names of the OpenTelemetry semantic conventions. */
+import type { SdkSpan } from "../../proto/sdk-span.ts";
 import type { Span } from "../path.ts";
 
-export type Value = string | number | boolean | string[];
+type Scalar = string | number | boolean;
+export type Value = Scalar | Scalar[];
 export type Attributes = Record<string, Value | undefined>;
 
 const HTTP_PROTOCOLS = new Set(["http", "http2", "fastcgi"]);
@@ -63,7 +65,28 @@ function addHeaders(attributes: Attributes, headers: string): void {
   }
 }
 
-export function attributesOf(span: Span): Attributes {
+/** A rogue agent could call any text typed. */
+function typedValue(text: string): Value {
+  try {
+    const value: unknown = JSON.parse(text);
+    return [value].flat().every((item) => typeof item !== "object") ? (value as Value) : text;
+  } catch {
+    return text;
+  }
+}
+
+/** What the agent saw comes first. */
+function addReported(attributes: Attributes, span: Span, sdk: SdkSpan): void {
+  for (const [key, text] of Object.entries(sdk.attributes)) {
+    if (key.startsWith("pathloom.") || (Object.hasOwn(attributes, key) && attributes[key] !== undefined)) continue;
+    attributes[key] = sdk.typed.includes(key) ? typedValue(text) : text;
+  }
+  if (sdk.name !== span.operation.name) attributes["pathloom.sdk.name"] = sdk.name;
+  if (sdk.service !== span.service) attributes["pathloom.sdk.service"] = sdk.service || undefined;
+  if (span.sdkOnly) attributes["pathloom.sdk.only"] = true;
+}
+
+function seenAttributes(span: Span): Attributes {
   const served = span.kind === "request";
   const attributes: Attributes = {
     "server.address": span.serverAddress || undefined,
@@ -79,11 +102,17 @@ export function attributesOf(span: Span): Attributes {
   }
   addTargetAndStatus(attributes, span);
   if (span.headers) addHeaders(attributes, span.headers);
-  if (failed(span)) attributes["error.type"] = span.status || "_OTHER";
-  attributes["pathloom.protocol"] = span.operation.protocol;
   attributes["pathloom.request.size"] = span.requestBytes;
   attributes["pathloom.reply.size"] = span.replyBytes;
   if (span.cpu !== undefined) attributes["pathloom.cpu.time_us"] = span.cpu;
+  return attributes;
+}
+
+export function attributesOf(span: Span): Attributes {
+  const attributes = span.sdkOnly ? {} : seenAttributes(span);
+  if (span.sdk) addReported(attributes, span, span.sdk);
+  if (failed(span)) attributes["error.type"] ??= span.status || "_OTHER";
+  attributes["pathloom.protocol"] = span.operation.protocol;
   if (span.parent >= 0) {
     attributes["pathloom.link.rule"] = span.rule;
     attributes["pathloom.link.confidence"] = span.confidence;

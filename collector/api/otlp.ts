@@ -1,7 +1,12 @@
 /** Paths as OpenTelemetry traces, in the JSON form of OTLP. */
+
+import { SDK_KINDS } from "../../proto/sdk-span.ts";
 import type { LogLine, Path, Span } from "../path.ts";
 import { pathId } from "../path-id.ts";
 import { type Attributes, attributesOf, failed, type Value } from "./otlp-attributes.ts";
+
+/** The instrumentation scope of all that Pathloom exports. */
+export const EXPORT_SCOPE = "pathloom";
 
 const SpanKind = { Server: 2, Client: 3, Producer: 4, Consumer: 5 } as const;
 const STATUS_ERROR = 2;
@@ -11,7 +16,9 @@ function anyValue(key: string, value: Value): object {
   if (typeof value === "string") return { stringValue: value };
   if (typeof value === "boolean") return { boolValue: value };
   if (Array.isArray(value)) return { arrayValue: { values: value.map((item) => anyValue(key, item)) } };
-  return key.endsWith(".confidence") ? { doubleValue: value } : { intValue: String(value) };
+  return key.endsWith(".confidence") || !Number.isSafeInteger(value)
+    ? { doubleValue: value }
+    : { intValue: String(value) };
 }
 
 function keyValues(attributes: Attributes): object[] {
@@ -24,7 +31,8 @@ function keyValues(attributes: Attributes): object[] {
 }
 
 /** A database that pushes a message is nobody's client, and its subscriber no server. */
-function kindOf({ kind, operation: { attributes } }: Span): number {
+function kindOf({ kind, sdk, sdkOnly, operation: { attributes } }: Span): number {
+  if (sdk && sdkOnly) return SDK_KINDS.indexOf(kind === "internal" ? kind : sdk.kind) + 1;
   const pushed = "db.system.name" in attributes && attributes["messaging.operation.type"] === "process";
   if (kind === "call") return pushed ? SpanKind.Producer : SpanKind.Client;
   return pushed ? SpanKind.Consumer : SpanKind.Server;
@@ -44,8 +52,9 @@ function spanIds(spans: readonly Span[]): string[] {
   return [...ids];
 }
 
-/** The span that a `traceparent` named belongs to another trace. */
-function linksOf({ trace }: Span): object[] | undefined {
+/** What an SDK reported, or a `traceparent` named, belongs to another trace. */
+function linksOf({ trace, sdk }: Span): object[] | undefined {
+  if (sdk) return [{ traceId: sdk.traceId, spanId: sdk.spanId }];
   const link = { traceId: trace.slice(0, 32), spanId: trace.slice(32) };
   return /^[0-9a-f]{48}$/.test(trace) && !NO_ID.test(link.traceId) && !NO_ID.test(link.spanId) ? [link] : undefined;
 }
@@ -74,7 +83,7 @@ export function otlpRequest({ id, spans }: Path, version: string): object {
       const attributes = { "service.name": span.service, "host.name": span.host, "process.pid": span.pid || undefined };
       resource = {
         resource: { attributes: keyValues(attributes) },
-        scopeSpans: [{ scope: { name: "pathloom", version }, spans: [] }],
+        scopeSpans: [{ scope: { name: EXPORT_SCOPE, version }, spans: [] }],
       };
       resources.set(name, resource);
     }

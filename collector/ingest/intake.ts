@@ -91,7 +91,9 @@ export class Intake {
         return { refusal: (error as Error).message };
       }
       const before = runs.get(decoded.run) ?? this.runs.get(decoded.run);
-      if (before && decoded.sequence <= before.sequence) {
+      if (decoded.sdkSpans) {
+        fresh.push({ ...delivery, decoded });
+      } else if (before && decoded.sequence <= before.sequence) {
         this.counts.duplicates++;
       } else {
         runs.set(decoded.run, runAfter(before, decoded, delivery));
@@ -187,8 +189,9 @@ export class Intake {
 
   private resume(): Linking {
     this.resumedAt = now();
-    // A replayed capture has no pids, and no plan governed it.
-    const keeps = ({ spans: [root] }: Path): boolean => root.pid === 0 || !isOutsideWindows(this.plan, root.start);
+    // A replayed capture has no pids. No plan governed it, nor what an SDK reports.
+    const keeps = ({ spans: [root] }: Path): boolean =>
+      root.pid === 0 || root.sdk !== undefined || !isOutsideWindows(this.plan, root.start);
     this.linking = Linking.resume(this.archive.store, this.archive.journal, keeps);
     if (this.problem) this.report("");
     return this.linking;

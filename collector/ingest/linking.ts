@@ -72,7 +72,7 @@ export class Linking {
 
   add(batch: Batch, { position, receivedAt, sentAt }: Entry, again: boolean): void {
     if (batch.last) this.openRuns.delete(batch.run);
-    else this.openRuns.add(batch.run);
+    else if (!batch.sdkSpans) this.openRuns.add(batch.run);
     this.writer.add(batch, { position, receivedAt, sentAt, again });
   }
 

@@ -4,28 +4,17 @@ import { mend } from "../link/join/mend.ts";
 import { type Arrival, Linker } from "../link/linker.ts";
 import type { LinkReport } from "../link/report.ts";
 import type { LinkOptions } from "../link/run.ts";
+import { withoutExports } from "../link/sdk/export-calls.ts";
 import type { Path, Span } from "../path.ts";
 import { pathId } from "../path-id.ts";
 import type { PathStore } from "../store/path-store.ts";
+import { overlappingAny, type Range, SLACK } from "./relatives.ts";
+import { Splicer } from "./splicer.ts";
 
-/** How far from a late piece's own times its stored relatives are looked for, beyond the clocks' differences. */
-const SLACK = 750_000;
 /** A stored parent is looked for this close to its known start. */
 const ANCHOR_SLACK = 1000;
 /** Live rounds that arrive closer together are stored in one go. */
 const WRITE_EVERY = 100_000;
-
-type Range = [from: number, to: number];
-
-function merged(ranges: Range[]): Range[] {
-  const result: Range[] = [];
-  for (const range of ranges.sort((a, b) => a[0] - b[0])) {
-    const last = result.at(-1);
-    if (last && range[0] <= last[1]) last[1] = Math.max(last[1], range[1]);
-    else result.push(range);
-  }
-  return result;
-}
 
 function pathOf(spans: Span[]): Path {
   return { id: pathId(spans[0]), spans };
@@ -37,6 +26,7 @@ function pathOf(spans: Span[]): Path {
  */
 export class PathWriter {
   private readonly linker: Linker;
+  private readonly splicer: Splicer;
   private position = 0;
   private writtenAt = 0;
 
@@ -45,26 +35,37 @@ export class PathWriter {
     options: LinkOptions = {},
   ) {
     this.linker = new Linker(options);
+    this.splicer = new Splicer(store, (host) => this.linker.clockDifferences(host));
   }
 
   add(batch: Batch, arrival: Arrival): void {
     this.position ||= arrival.position;
+    if (batch.sdkSpans) {
+      this.linker.skip(arrival.position);
+      this.splicer.add(batch.sdkSpans, arrival);
+      this.splice(arrival.receivedAt);
+      return;
+    }
     if (!this.linker.add(batch, arrival)) return;
     // A capture's round is rare and large.
     const urgent = batch.capture || batch.last;
     if (!urgent && Math.abs(arrival.receivedAt - this.writtenAt) < WRITE_EVERY) return;
     this.writtenAt = arrival.receivedAt;
     this.write();
+    this.splice(arrival.receivedAt);
   }
 
   advance(now: number): void {
     this.linker.advance(now);
     this.write();
+    this.splice(now);
   }
 
   finish(): void {
     this.linker.finish();
     this.write();
+    this.splicer.finish();
+    this.position = this.linker.resumePosition();
   }
 
   /** From where in the journal to link again after a crash. */
@@ -77,17 +78,30 @@ export class PathWriter {
   }
 
   private write(): void {
-    const pieces = this.linker.take();
+    const pieces = this.linker.take().flatMap((piece) => {
+      const spans = withoutExports(piece.spans);
+      return spans === piece.spans ? piece : spans.length > (piece.anchored ? 1 : 0) ? { ...piece, spans } : [];
+    });
     const loose = pieces.filter(({ late, anchored }) => late || anchored);
     const fresh = pieces.filter(({ late, anchored }) => !late && !anchored).map(({ spans }) => pathOf(spans));
     if (fresh.length > 0) this.store.append(fresh, []);
+    this.splicer.noteStored(fresh, [], this.position);
     if (loose.length > 0) {
-      const { paths, replaced } = mend(loose, this.relativesOf(loose));
-      this.store.append(paths.map(pathOf), replaced);
+      const relatives = this.relativesOf(loose);
+      const { paths, replaced } = mend(loose, relatives);
+      const mended = paths.map(pathOf);
+      this.store.append(mended, replaced);
+      // A crash may have come between storing a piece and splicing it.
+      this.splicer.noteStored(mended.concat(loose.map(({ spans }) => pathOf(spans))), relatives, this.position);
     }
     const readings = this.linker.takeReadings();
     if (readings.length > 0) this.store.addReadings?.(readings);
-    this.position = this.linker.resumePosition();
+  }
+
+  private splice(now: number): void {
+    const linked = this.linker.resumePosition();
+    this.splicer.advance(now, linked);
+    this.position = Math.min(linked, this.splicer.position);
   }
 
   private relativesOf(pieces: readonly Piece[]): Path[] {
@@ -101,7 +115,6 @@ export class PathWriter {
       if (!differences.has(host)) differences.set(host, this.linker.clockDifferences(host));
       for (const shift of differences.get(host) ?? []) ranges.push([start + shift - SLACK, end + shift + SLACK]);
     }
-    const paths = merged(ranges).flatMap(([from, to]) => this.store.overlapping(from, to));
-    return [...new Map(paths.map((path) => [path.id, path])).values()];
+    return overlappingAny(this.store, ranges);
   }
 }

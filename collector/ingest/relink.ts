@@ -29,7 +29,7 @@ function linkRetained({ store, journal }: Archive, options: LinkOptions, onProgr
     summary.records += batch.columns.kind.length;
     onProgress(++summary.batches, next - first);
     // What came after every run had ended was linked apart the first time, too.
-    if (linking.idle || entry.position === next - 1) {
+    if ((batch.last && linking.idle) || entry.position === next - 1) {
       linking.finish(entry.position + 1);
       status.services = mergeServices(status.services, linking.report().services);
       linking = undefined;

@@ -93,6 +93,11 @@ export class Linker implements RunSink {
     return this.due;
   }
 
+  /** The journal holds something at this position that is not for the linker. */
+  skip(position: number): void {
+    this.nextPosition = position + 1;
+  }
+
   /** Tells it the collector's time, by which it notices that an agent has fallen silent. */
   advance(now: number): void {
     this.now = now;

@@ -1,4 +1,4 @@
-import { BloomFilter, Words } from "../analysis/history.ts";
+import { BloomFilter, idsOf, Words } from "../analysis/history.ts";
 import type { Span } from "../path.ts";
 import type { Database, Statement } from "./database.ts";
 import type { Retention } from "./retention.ts";
@@ -27,8 +27,8 @@ export class Sightings {
       services = new Map();
       this.periods.set(period, services);
     }
-    for (const { service, target, headers, trace, logs } of spans) {
-      if (target === "" && headers === "" && trace === "" && !logs) continue;
+    for (const { service, target, headers, trace, logs, sdk } of spans) {
+      if (target === "" && headers === "" && trace === "" && !logs && !sdk) continue;
       let seen = services.get(service);
       if (!seen) {
         seen = { words: new Words(), first: start, last: start };
@@ -37,6 +37,7 @@ export class Sightings {
       seen.words.add(target);
       if (headers !== "") seen.words.add(headers);
       if (trace !== "") seen.words.add(trace.slice(0, 32));
+      if (sdk) for (const id of idsOf(sdk)) seen.words.add(id);
       if (logs) for (const { text } of logs) seen.words.add(text);
       if (start < seen.first) seen.first = start;
       if (start > seen.last) seen.last = start;

@@ -975,6 +975,18 @@ export const schema: object = {
               "fields": {}
             },
             "Status": {
+              "oneofs": {
+                "_otlpReceived": {
+                  "oneof": [
+                    "otlpReceived"
+                  ]
+                },
+                "_otlpExported": {
+                  "oneof": [
+                    "otlpExported"
+                  ]
+                }
+              },
               "fields": {
                 "version": {
                   "type": "string",
@@ -1002,6 +1014,84 @@ export const schema: object = {
                 "storage": {
                   "type": "Storage",
                   "id": 6
+                },
+                "otlpReceived": {
+                  "type": "OtlpReceived",
+                  "id": 20,
+                  "protoName": "otlp_received",
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "otlpExported": {
+                  "type": "OtlpExported",
+                  "id": 21,
+                  "protoName": "otlp_exported",
+                  "options": {
+                    "proto3_optional": true
+                  }
+                }
+              }
+            },
+            "OtlpReceived": {
+              "fields": {
+                "accepted": {
+                  "type": "uint64",
+                  "id": 1
+                },
+                "rejected": {
+                  "type": "uint64",
+                  "id": 2
+                },
+                "returned": {
+                  "type": "uint64",
+                  "id": 3
+                },
+                "refusedRequests": {
+                  "type": "uint64",
+                  "id": 4,
+                  "protoName": "refused_requests"
+                },
+                "lastRejection": {
+                  "type": "string",
+                  "id": 5,
+                  "protoName": "last_rejection"
+                }
+              }
+            },
+            "OtlpExported": {
+              "fields": {
+                "endpoint": {
+                  "type": "string",
+                  "id": 1
+                },
+                "accepted": {
+                  "type": "uint64",
+                  "id": 2
+                },
+                "rejected": {
+                  "type": "uint64",
+                  "id": 3
+                },
+                "dropped": {
+                  "type": "uint64",
+                  "id": 4
+                },
+                "retries": {
+                  "type": "uint64",
+                  "id": 5
+                },
+                "waiting": {
+                  "type": "uint64",
+                  "id": 6
+                },
+                "missed": {
+                  "type": "uint64",
+                  "id": 7
+                },
+                "problem": {
+                  "type": "string",
+                  "id": 8
                 }
               }
             },
@@ -2476,6 +2566,338 @@ export const schema: object = {
                         "SERVING": 1,
                         "NOT_SERVING": 2,
                         "SERVICE_UNKNOWN": 3
+                      }
+                    }
+                  }
+                }
+              }
+            }
+          }
+        }
+      }
+    },
+    "opentelemetry": {
+      "nested": {
+        "proto": {
+          "nested": {
+            "collector": {
+              "nested": {
+                "trace": {
+                  "nested": {
+                    "v1": {
+                      "nested": {
+                        "TraceService": {
+                          "methods": {
+                            "Export": {
+                              "requestType": "ExportTraceServiceRequest",
+                              "responseType": "ExportTraceServiceResponse"
+                            }
+                          }
+                        },
+                        "ExportTraceServiceRequest": {
+                          "fields": {
+                            "resourceSpans": {
+                              "rule": "repeated",
+                              "type": "ResourceSpans",
+                              "id": 1,
+                              "protoName": "resource_spans"
+                            }
+                          }
+                        },
+                        "ExportTraceServiceResponse": {
+                          "oneofs": {
+                            "_partialSuccess": {
+                              "oneof": [
+                                "partialSuccess"
+                              ]
+                            }
+                          },
+                          "fields": {
+                            "partialSuccess": {
+                              "type": "PartialSuccess",
+                              "id": 1,
+                              "protoName": "partial_success",
+                              "options": {
+                                "proto3_optional": true
+                              }
+                            }
+                          }
+                        },
+                        "PartialSuccess": {
+                          "fields": {
+                            "rejectedSpans": {
+                              "type": "int64",
+                              "id": 1,
+                              "protoName": "rejected_spans"
+                            },
+                            "errorMessage": {
+                              "type": "string",
+                              "id": 2,
+                              "protoName": "error_message"
+                            }
+                          }
+                        },
+                        "ResourceSpans": {
+                          "fields": {
+                            "resource": {
+                              "type": "Resource",
+                              "id": 1
+                            },
+                            "scopeSpans": {
+                              "rule": "repeated",
+                              "type": "ScopeSpans",
+                              "id": 2,
+                              "protoName": "scope_spans"
+                            }
+                          }
+                        },
+                        "Resource": {
+                          "fields": {
+                            "attributes": {
+                              "rule": "repeated",
+                              "type": "KeyValue",
+                              "id": 1
+                            }
+                          }
+                        },
+                        "ScopeSpans": {
+                          "fields": {
+                            "scope": {
+                              "type": "Scope",
+                              "id": 1
+                            },
+                            "spans": {
+                              "rule": "repeated",
+                              "type": "OtlpSpan",
+                              "id": 2
+                            }
+                          }
+                        },
+                        "Scope": {
+                          "fields": {
+                            "name": {
+                              "type": "string",
+                              "id": 1
+                            },
+                            "version": {
+                              "type": "string",
+                              "id": 2
+                            }
+                          }
+                        },
+                        "OtlpSpan": {
+                          "fields": {
+                            "traceId": {
+                              "type": "bytes",
+                              "id": 1,
+                              "protoName": "trace_id"
+                            },
+                            "spanId": {
+                              "type": "bytes",
+                              "id": 2,
+                              "protoName": "span_id"
+                            },
+                            "parentSpanId": {
+                              "type": "bytes",
+                              "id": 4,
+                              "protoName": "parent_span_id"
+                            },
+                            "name": {
+                              "type": "string",
+                              "id": 5
+                            },
+                            "kind": {
+                              "type": "int32",
+                              "id": 6
+                            },
+                            "startTimeUnixNano": {
+                              "type": "fixed64",
+                              "id": 7,
+                              "protoName": "start_time_unix_nano"
+                            },
+                            "endTimeUnixNano": {
+                              "type": "fixed64",
+                              "id": 8,
+                              "protoName": "end_time_unix_nano"
+                            },
+                            "attributes": {
+                              "rule": "repeated",
+                              "type": "KeyValue",
+                              "id": 9
+                            },
+                            "events": {
+                              "rule": "repeated",
+                              "type": "Event",
+                              "id": 11
+                            },
+                            "droppedEventsCount": {
+                              "type": "uint32",
+                              "id": 12,
+                              "protoName": "dropped_events_count"
+                            },
+                            "links": {
+                              "rule": "repeated",
+                              "type": "Link",
+                              "id": 13
+                            },
+                            "status": {
+                              "type": "SpanStatus",
+                              "id": 15
+                            }
+                          }
+                        },
+                        "Event": {
+                          "fields": {
+                            "timeUnixNano": {
+                              "type": "fixed64",
+                              "id": 1,
+                              "protoName": "time_unix_nano"
+                            },
+                            "name": {
+                              "type": "string",
+                              "id": 2
+                            },
+                            "attributes": {
+                              "rule": "repeated",
+                              "type": "KeyValue",
+                              "id": 3
+                            }
+                          }
+                        },
+                        "Link": {
+                          "fields": {
+                            "traceId": {
+                              "type": "bytes",
+                              "id": 1,
+                              "protoName": "trace_id"
+                            },
+                            "spanId": {
+                              "type": "bytes",
+                              "id": 2,
+                              "protoName": "span_id"
+                            }
+                          }
+                        },
+                        "SpanStatus": {
+                          "fields": {
+                            "code": {
+                              "type": "int32",
+                              "id": 3
+                            }
+                          }
+                        },
+                        "KeyValue": {
+                          "fields": {
+                            "key": {
+                              "type": "string",
+                              "id": 1
+                            },
+                            "value": {
+                              "type": "AnyValue",
+                              "id": 2
+                            }
+                          }
+                        },
+                        "AnyValue": {
+                          "oneofs": {
+                            "value": {
+                              "oneof": [
+                                "stringValue",
+                                "boolValue",
+                                "intValue",
+                                "doubleValue",
+                                "arrayValue"
+                              ]
+                            }
+                          },
+                          "fields": {
+                            "stringValue": {
+                              "type": "string",
+                              "id": 1,
+                              "protoName": "string_value"
+                            },
+                            "boolValue": {
+                              "type": "bool",
+                              "id": 2,
+                              "protoName": "bool_value"
+                            },
+                            "intValue": {
+                              "type": "int64",
+                              "id": 3,
+                              "protoName": "int_value"
+                            },
+                            "doubleValue": {
+                              "type": "double",
+                              "id": 4,
+                              "protoName": "double_value"
+                            },
+                            "arrayValue": {
+                              "type": "ArrayValue",
+                              "id": 5,
+                              "protoName": "array_value"
+                            }
+                          }
+                        },
+                        "ArrayValue": {
+                          "fields": {
+                            "values": {
+                              "rule": "repeated",
+                              "type": "AnyValue",
+                              "id": 1
+                            }
+                          }
+                        },
+                        "RpcStatus": {
+                          "fields": {
+                            "code": {
+                              "type": "int32",
+                              "id": 1
+                            },
+                            "message": {
+                              "type": "string",
+                              "id": 2
+                            },
+                            "details": {
+                              "rule": "repeated",
+                              "type": "RpcDetail",
+                              "id": 3
+                            }
+                          }
+                        },
+                        "RpcDetail": {
+                          "fields": {
+                            "typeUrl": {
+                              "type": "string",
+                              "id": 1,
+                              "protoName": "type_url"
+                            },
+                            "value": {
+                              "type": "bytes",
+                              "id": 2
+                            }
+                          }
+                        },
+                        "RetryInfo": {
+                          "fields": {
+                            "retryDelay": {
+                              "type": "Delay",
+                              "id": 1,
+                              "protoName": "retry_delay"
+                            }
+                          }
+                        },
+                        "Delay": {
+                          "fields": {
+                            "seconds": {
+                              "type": "int64",
+                              "id": 1
+                            },
+                            "nanos": {
+                              "type": "int32",
+                              "id": 2
+                            }
+                          }
+                        }
                       }
                     }
                   }

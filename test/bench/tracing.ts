@@ -29,7 +29,7 @@ export async function whileTraced<Result>(
     },
     close() {},
   });
-  const backend = { dial, ask: unanswerable, capture: unanswerable, problem: () => "" };
+  const backend = { dial, ask: unanswerable, capture: unanswerable, receiveSpans: unanswerable, problem: () => "" };
   const sink = await serveGrpc({ host: "127.0.0.1", port: 0 }, { insecure: false }, backend);
   const flags = ["--collector", formatAddress(sink.address), "--spool", join(folder, "spool"), ...scope];
   const agent = new Child(wrap(pathloomCommand("agent", ...flags)));

@@ -20,7 +20,7 @@ const folder = folders();
 const ROUTES = ["/metrics", "/api/v1/status", "/api/v1/paths", "/api/v1/paths/abcd1234", "/", "/healthz/../metrics"];
 
 /** Read from the .proto files, so that a new method cannot escape these tests. */
-const METHODS = ["pathloom.v1", "grpc.health.v1"].flatMap((name) =>
+const METHODS = ["pathloom.v1", "grpc.health.v1", "opentelemetry.proto.collector.trace.v1"].flatMap((name) =>
   (protobuf.Root.fromJSON(schema).lookup(name) as protobuf.Namespace).nestedArray
     .filter((one) => one instanceof protobuf.Service)
     .flatMap((service) => service.methodsArray.map((method) => `/${name}.${service.name}/${method.name}`)),
@@ -63,7 +63,7 @@ async function expectRoutes(port: number, security: Security, expected: number |
 }
 
 const ANSWERED = [200, 200, 200, 404, 404, 404];
-const FOR_AGENTS = ["GetCapture", "Send", "Check", "Watch"];
+const FOR_AGENTS = ["GetCapture", "Send", "Check", "Watch", "Export"];
 const FOR_QUESTIONS = [
   "GetCapture",
   "SetCapture",
