@@ -1,11 +1,13 @@
 /** What `agent` and `run` share. */
 import { randomUUID } from "node:crypto";
 import type { Option } from "commander";
+import { parseLogFiles } from "../agent/capture/live/log-files.ts";
 import { parsePorts, parseServices, type SelectionOptions } from "../agent/capture/live/selection.ts";
 import type { StreamFlags } from "../agent/streams/settings.ts";
 import type { Uplink } from "../agent/uplink/uplink.ts";
 import { parseCount } from "../collector/api/units.ts";
 import { ALWAYS, type CapturePlan, loadPlan, savePlan } from "../proto/capture-plan.ts";
+import { Misuse } from "../proto/misuse.ts";
 import type { Batch } from "../proto/records.ts";
 import { describePlan } from "./format.ts";
 import { hostOption, streamOptions } from "./options.ts";
@@ -18,6 +20,8 @@ export interface TracingOptions extends StreamFlags, SelectionOptions {
   cgroup?: string;
   pid?: number;
   attach: "auto" | "kprobe" | "tracepoint";
+  logs?: boolean;
+  logFile?: string;
   ringBytes?: number;
   host: string;
 }
@@ -39,6 +43,8 @@ export function tracingOptions(): Option[] {
     listSetting("--include-port <ports>", "trace only connections to these ports, like 80,8000-8099", parsePorts),
     listSetting("--exclude-port <ports>", "do not trace connections to these ports", parsePorts),
     setting("--attach <way>", "auto, kprobe or tracepoint", oneOf("auto", "kprobe", "tracepoint"), "auto"),
+    setting("--logs", "record what the services log, and show each line with its request"),
+    listSetting("--log-file <paths>", 'with --logs, these files too, like "/var/log/shop/*.log"', parseLogFiles),
     hostOption(),
     ...streamOptions(),
   ];
@@ -73,6 +79,7 @@ function rememberPlan(file: string, plan: CapturePlan): void {
  * With `planFile`, capture that was switched off stays off through a restart, even if the collector is away.
  */
 export async function startTracing(options: TracingOptions, planFile?: string): Promise<Tracing> {
+  if (options.logFile && !options.logs) throw new Misuse("--log-file is set, but not --logs", "add --logs");
   const [{ PlannedCapture }, { Recorder }, { Streams }, { readStreamSettings }] = await Promise.all([
     import("../agent/capture/live/planned-capture.ts"),
     import("../agent/streams/recorder.ts"),
@@ -84,13 +91,16 @@ export async function startTracing(options: TracingOptions, planFile?: string): 
   let destination: Uplink | undefined;
   const onBatch = (batch: Batch): void => void (destination ? destination.send(batch) : early.push(batch));
   const recorder = new Recorder({ run: randomUUID(), host, version: VERSION, capture: false, onBatch });
+  const settings = await readStreamSettings(options);
+  const logs = options.logs ? await import("../agent/capture/live/log-writes.ts") : undefined;
   const capture = new PlannedCapture(
     {
       scope: options,
       attach,
       ringBytes,
       recorder,
-      streams: new Streams(recorder, await readStreamSettings(options)),
+      streams: new Streams(recorder, settings),
+      readLogs: logs && ((files) => new logs.LogWrites(recorder, files, settings.secrets ?? [])),
       onWarning: (line: string) => say(`warning: ${line}`),
     },
     planFile ? loadPlan(planFile) : ALWAYS,

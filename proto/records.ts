@@ -25,6 +25,12 @@ export const RecordKind = {
   Gap: 10,
   /** The context tested an idle connection with a read, as a pool does before it hands one out. */
   Check: 11,
+  /**
+   * A log line that the context wrote. It was logged in the `key` microseconds that begin `lead` before `time`. `text` is
+   * the line, `trace` its level, `headers` its source, and its tokens are its ids. One with no process says only that
+   * the run records logs.
+   */
+  Log: 12,
 } as const;
 export type RecordKind = (typeof RecordKind)[keyof typeof RecordKind];
 
@@ -49,6 +55,12 @@ export const RecordFlag = {
   Process: 256,
   /** Spawn, Wake: `subject` is a goroutine. */
   Goroutine: 512,
+  /** Log: it goes on from the context's last line, as a stack trace does. */
+  Continues: 1024,
+  /** Log: the line's own timestamp says when it was logged. */
+  Stamped: 2048,
+  /** Log: it was written together with lines that were logged at other times. */
+  Buffered: 4096,
 } as const;
 
 export interface Process {
@@ -127,7 +139,7 @@ export interface Columns {
   trace: number[];
   /** Request: index into `strings` of the headers that the user chose to keep, as `name: value` lines. */
   headers: number[];
-  /** Request, Reply: how many of the batch's tokens, taken in order, are this record's. */
+  /** Request, Reply, Log: how many of the batch's tokens, taken in order, are this record's. */
   tokenCount: number[];
   /** Request, Part, Reply: 1 + the microseconds of CPU time that the thread used since its last one; 0 if unknown. */
   cpu: number[];

@@ -43,6 +43,17 @@ export interface Ending {
   readonly outcome: Outcome | undefined;
 }
 
+/** What a Log record says of its line. It was logged in the `within` microseconds that began `age` ago. */
+export interface Logged {
+  text: string;
+  level: string;
+  readonly source: string;
+  flags: number;
+  age: number;
+  within: number;
+  tokens: Token[];
+}
+
 interface LastRecord {
   exchange: number;
   polls: number;
@@ -248,6 +259,17 @@ export class Recorder {
     this.emitIfFull();
   }
 
+  log(moment: Moment, line: Logged): void {
+    const row = this.add(RecordKind.Log, line.flags, moment, line.age, 0);
+    const { columns, strings } = this;
+    columns.key[row] = line.within;
+    columns.text[row] = strings.numberOf(line.text);
+    columns.headers[row] = strings.numberOf(line.source);
+    if (line.level) columns.trace[row] = strings.numberOf(line.level);
+    this.addTokens(row, line.tokens);
+    this.emitIfFull();
+  }
+
   private add(kind: RecordKind, flags: number, moment: Moment, lead: number, subject: number): number {
     const columns = this.columns;
     const row = this.rows++;
@@ -260,7 +282,9 @@ export class Recorder {
     columns.goroutine[row] = moment.goroutine;
     columns.polls[row] = moment.polls;
     columns.subject[row] = subject;
-    if (!this.options.capture) this.remember(moment, kind <= RecordKind.Reply ? subject : 0, row);
+    // A log line is no turning to something else: the records of sockets are the same with logs as without.
+    if (!this.options.capture && kind !== RecordKind.Log)
+      this.remember(moment, kind <= RecordKind.Reply ? subject : 0, row);
     return row;
   }
 

@@ -2,6 +2,7 @@
 import { resolve } from "node:path";
 import { Command, Option } from "commander";
 import { parseDocument } from "yaml";
+import { parseLogFiles } from "../../agent/capture/live/log-files.ts";
 import { parseSwitch } from "../../collector/api/units.ts";
 import { parseEndpoint, urlsOf } from "../../collector/store/clickhouse/endpoint.ts";
 import { Misuse } from "../../proto/misuse.ts";
@@ -33,6 +34,7 @@ export function offeredOptions(service: Command): Option[] {
       const parsed = own.parseArg?.<unknown>(text, earlier);
       if (own.name() === "collector" && earlier) return `${earlier},${text}`;
       if (PATHS.includes(own.name())) return resolve(text);
+      if (own.name() === "log-file") return parseLogFiles(parsed as string).join(",");
       return typeof parsed === "string" ? parsed : text;
     });
   });

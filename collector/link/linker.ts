@@ -1,4 +1,5 @@
 import type { Batch } from "../../proto/records.ts";
+import type { LogLine } from "../path.ts";
 import type { Reading } from "../reading.ts";
 import { BoundedMap } from "./bounded-map.ts";
 import { Assembler, type Piece } from "./join/assembler.ts";
@@ -161,6 +162,10 @@ export class Linker implements RunSink {
   settle(span: PendingSpan): void {
     this.scoreboard.count(span);
     this.assembler.settle(span);
+  }
+
+  log(request: PendingSpan, line: LogLine): void {
+    this.assembler.log(request, line);
   }
 
   drop(limit: string): void {

@@ -1,5 +1,6 @@
 import { type Connection, type Operation, RecordFlag, type Token } from "../../proto/records.ts";
 import type { Rule, RunnerUp, Span } from "../path.ts";
+import type { SpanLogs } from "../span-logs.ts";
 import { appended } from "./appended.ts";
 import { CLUES } from "./clue.ts";
 import type { Gaps } from "./gaps.ts";
@@ -74,6 +75,8 @@ export class PendingSpan {
   headers = "";
   tokens: readonly Token[] = NONE;
   replyTokens: readonly Token[] = NONE;
+  /** Those of its log lines that are not stored yet. */
+  logs: SpanLogs | undefined = undefined;
   incomplete = false;
   /** A call whose request was lost. */
   disowned = false;

@@ -1,9 +1,11 @@
 import type { Batch } from "../../proto/records.ts";
+import type { LogLine } from "../path.ts";
 import type { Reading } from "../reading.ts";
 import type { Actor } from "./actors.ts";
 import { Arbiter } from "./arbiter/arbiter.ts";
 import type { Context } from "./context.ts";
 import { Homes } from "./homes.ts";
+import type { LineSink } from "./logs/log-linker.ts";
 import type { Clock, PendingSpan, Ticket } from "./pending-span.ts";
 import { SpanReader, type SpanSink } from "./span-reader.ts";
 
@@ -28,12 +30,11 @@ const PASSING_CALLS = 4;
 const OVERHEARD_CALLS = 256;
 
 /** What becomes of a run's spans. */
-export interface RunSink {
+export interface RunSink extends LineSink {
   begin(span: PendingSpan): void;
   end(span: PendingSpan): void;
   /** It has ended, and its place inside its process is known. */
   settle(span: PendingSpan): void;
-  drop(limit: string): void;
   observe(reading: Reading): void;
 }
 
@@ -133,6 +134,10 @@ export class Run implements SpanSink {
     if (span.decided) this.settle(span);
   }
 
+  log(request: PendingSpan, line: LogLine): void {
+    this.sink.log(request, line);
+  }
+
   drop(limit: string): void {
     this.sink.drop(limit);
   }
@@ -168,6 +173,7 @@ export class Run implements SpanSink {
       });
       if (arbiter.idle && this.arbiters.size > MAX_ARBITERS) this.arbiters.delete(key);
     }
+    this.reader.logs?.round(now, patient);
     this.lastRound = now;
     this.sinceRound = 0;
   }

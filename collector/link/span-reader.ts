@@ -7,6 +7,7 @@ import type { Context } from "./context.ts";
 import { ContextEvents } from "./context-events.ts";
 import { chargeCpu } from "./cpu.ts";
 import { Gaps } from "./gaps.ts";
+import { type LineSink, LogLinker } from "./logs/log-linker.ts";
 import { Act, type Clock, type Mark, PendingSpan, type Site, type Ticket } from "./pending-span.ts";
 import { spawned, woke } from "./rules/handover.ts";
 import { disownCalls, forgetInput } from "./rules/lost.ts";
@@ -19,13 +20,12 @@ const MAX_SKIPPED = 4096;
 const MAX_OPERATIONS = 65_536;
 const MAX_UNUSED_CONNECTIONS = 65_536;
 
-export interface SpanSink {
+export interface SpanSink extends LineSink {
   /** `home` is the actor among whose requests and calls the span is weighed, if any. */
   begin(span: PendingSpan, home: Actor | undefined, context: Context | undefined): void;
   /** A call of a process that has served no request so far. */
   overhear(call: PendingSpan, actor: Actor): void;
   end(span: PendingSpan): void;
-  drop(limit: string): void;
   observe(reading: Reading): void;
 }
 
@@ -38,6 +38,8 @@ function isDelivery(call: PendingSpan): boolean {
 export class SpanReader {
   /** When records of any process were lost. */
   readonly gaps = new Gaps();
+  /** From the first record that speaks of logs. */
+  logs: LogLinker | undefined = undefined;
   private readonly actors: Actors;
   private readonly census: Census;
   private readonly events = new ContextEvents();
@@ -155,7 +157,14 @@ export class SpanReader {
     const actor = this.actorOf(row);
     if (columns.kind[row] === RecordKind.Gap) (actor?.site.gaps ?? this.gaps).add(time - columns.lead[row], time);
     else if (columns.kind[row] === RecordKind.Reply || columns.kind[row] === RecordKind.Part) this.advance(row, actor);
+    else if (columns.kind[row] === RecordKind.Log) this.readLog(row, actor);
     else if (actor) this.readEvent(row, actor, time);
+  }
+
+  private readLog(row: number, actor: Actor | undefined): void {
+    this.logs ??= new LogLinker(this.sink, this.gaps);
+    const tokens = this.batch.tokenHashes.slice(this.nextToken, this.nextToken + this.batch.columns.tokenCount[row]);
+    if (actor) this.logs.read(this.batch, row, tokens, actor);
   }
 
   private readEvent(row: number, actor: Actor, time: number): void {
@@ -170,6 +179,12 @@ export class SpanReader {
       case RecordKind.Connect:
         if (columns.connection[row] === 0) break;
         this.events.connect(this.contextOf(row, actor), connections[columns.connection[row] - 1], time, this.mark(row));
+        this.logs?.connect(
+          actor,
+          this.contextOf(row, actor),
+          connections[columns.connection[row] - 1].id,
+          columns.polls[row],
+        );
         break;
       case RecordKind.Check:
         if (columns.connection[row] === 0) break;
@@ -211,6 +226,7 @@ export class SpanReader {
     if (!span.isCall) this.events.read(context, span, this.mark(row));
     else if (home) this.events.call(actor, context, span, this.mark(row));
     else if (!actor.serves) this.sink.overhear(span, actor);
+    if (home) this.logs?.begin(home, context, span, columns.polls[row]);
     this.sink.begin(span, home, context);
   }
 
@@ -234,6 +250,9 @@ export class SpanReader {
       const isNews = columns.time[row] >= actor.context(columns.thread[row], columns.goroutine[row]).time;
       if (isNews && ofReply === span.isCall) this.events.read(this.contextOf(row, actor), span, this.mark(row));
       else if (isNews && ofReply) this.events.reply(this.contextOf(row, actor), span, this.mark(row));
+      if (this.logs && isNews && (ofReply || !span.isCall)) {
+        this.logs.advance(actor, this.contextOf(row, actor), span, ofReply && !span.isCall, columns.polls[row]);
+      }
     }
     if (!ends) return;
     this.open.delete(columns.subject[row]);

@@ -8,6 +8,7 @@
 enum action {
   NONE,
   SEND,
+  WRITE_AT,
   RECEIVE,
   SPLICE,
   CONNECT,
@@ -36,6 +37,9 @@ static __always_inline u32 classify(u32 number) {
     case __NR_sendmsg: return CALL(SEND, MESSAGE);
     case __NR_sendmmsg: return CALL(SEND, BATCH);
     case __NR_sendfile: return CALL(SEND, UNSEEN);
+    case __NR_pwrite64: return settings.logs ? CALL(WRITE_AT, BUFFER) : NONE;
+    case __NR_pwritev:
+    case __NR_pwritev2: return settings.logs ? CALL(WRITE_AT, VECTORS) : NONE;
     case __NR_read: return CALL(RECEIVE, BUFFER);
     case __NR_recvfrom: return CALL(RECEIVE, ADDRESSED_BUFFER);
     case __NR_readv: return CALL(RECEIVE, VECTORS);

@@ -6,8 +6,12 @@
 // Marks a point in the ring with the kernel's time, which advances the watermark.
 SEC("raw_tp")
 int tick(struct bpf_raw_tracepoint_args *context) {
-  struct tick_event tick = {
-      {.kind = EVENT_TICK, .subject = context->args[0]}, ring_losses, table_losses, return_losses, datagram_losses};
+  struct tick_event tick = {.event = {.kind = EVENT_TICK, .subject = context->args[0]}};
+  tick.ring_losses = ring_losses;
+  tick.table_losses = table_losses;
+  tick.return_losses = return_losses;
+  tick.datagram_losses = datagram_losses;
+  tick.log_losses = log_losses;
   stamp(&tick.event, sizeof(tick));
   return bpf_ringbuf_output(&ring, &tick, sizeof(tick), BPF_RB_NO_WAKEUP);
 }

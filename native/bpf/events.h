@@ -25,6 +25,7 @@ enum event_kind {
   EVENT_SHORT_PLAINTEXT = 19,  // the last write took only `length` of its bytes
   EVENT_SHED = 20,             // the connection goes unrecorded for a while
   EVENT_EMPTY_READ = 21,
+  EVENT_LOG = 22,
 };
 
 enum event_flag {
@@ -35,7 +36,15 @@ enum event_flag {
   FLAG_SHARED = 16,    // close: another descriptor keeps the socket open
   FLAG_FILLED = 32,    // plaintext: the read filled its buffer, so its TLS record may hold more
   FLAG_REPLACED = 64,  // program: the process has just called exec
-  FLAG_CONTINUES = 128,  // plaintext: the next event holds more of the same write
+  FLAG_CONTINUES = 128,  // plaintext, log: the next event holds more of the same write
+};
+
+enum log_stream {
+  LOG_STDOUT = 1,
+  LOG_STDERR = 2,
+  LOG_FILE = 4,       // one that may be chosen; added to the first two if it is one of them as well
+  LOG_DATAGRAM = 8,   // to the journal or syslog
+  LOG_TERMINAL = 16,  // added to the first two
 };
 
 enum policy {
@@ -52,6 +61,9 @@ enum limit {
   LIMIT_ARGUMENTS = 2048,
   LIMIT_SHED_SECONDS = 10,
   LIMIT_HIDDEN_PID = 4194304,  // added to the ids of tasks that the agent's pid namespace cannot see
+  LIMIT_LOG_PIECE = 16384,     // bytes of a log write in one event
+  LIMIT_LOG_PATH = 256,
+  LIMIT_LOG_RATE = 8388608,  // bytes a second from one process
 };
 
 struct event {
@@ -73,6 +85,8 @@ struct tick_event {
   u32 table_losses;
   u32 return_losses;
   u32 datagram_losses;
+  u32 log_losses;
+  u32 padding;
 };
 
 struct fork_event {
@@ -88,6 +102,8 @@ struct program_event {
 };
 
 // `head` and then `tail` bytes of payload follow. IPv4 addresses are mapped into IPv6.
+// A log event has this form too: `head` bytes from offset `sequence` of the write, and a path as its tail. `local_port`
+// is its `log_stream`, and `length` counts the writes that its process has lost.
 struct socket_event {
   struct event event;
   u32 sequence;
@@ -112,4 +128,6 @@ struct settings {
   u32 direct_reads;
   u32 wake_level;  // bytes in the ring at which the agent is woken
   u32 crowded_level;  // and at which long bodies are no longer copied
+  u32 logs;
+  u32 log_files;  // some are chosen
 };

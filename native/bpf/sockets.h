@@ -17,15 +17,30 @@ static __always_inline u32 inode_of(struct file *file) {
   return READ(inode, i_ino);
 }
 
-// Finds the TCP, UDP or named Unix stream socket behind a descriptor.
-static __always_inline bool find_endpoint(u32 descriptor, struct endpoint *endpoint) {
+static __always_inline struct file *file_of(u32 descriptor) {
   struct task_struct *task = current_task();
   struct files_struct *files = READ(task, files);
   struct fdtable *table = READ(files, fdt);
-  if (descriptor >= READ(table, max_fds)) return false;
+  if (descriptor >= READ(table, max_fds)) return 0;
   // READ takes only fields, and a list's head is a struct that is just one pointer.
   struct llist_head *slot = (void *)(READ(table, fd) + descriptor);
-  struct file *file = (void *)READ(slot, first);
+  return (void *)READ(slot, first);
+}
+
+// Takes 16 bytes. Both architectures are little-endian.
+static __always_inline bool is_journal_path(const u64 *path) {
+  const u64 dev_log = 0x676f6c2f7665642f, run_sys = 0x7379732f6e75722f, temd_jou = 0x756f6a2f646d6574;
+  return path[0] == dev_log || (path[0] == run_sys && path[1] == temd_jou);
+}
+
+static __always_inline bool is_journal(struct unix_address *name) {
+  u64 path[2];
+  return !bpf_core_read(path, sizeof(path), &name->name[0].sun_path) && is_journal_path(path);
+}
+
+// Finds the TCP, UDP or named Unix stream socket behind a descriptor.
+static __always_inline bool find_endpoint(u32 descriptor, struct endpoint *endpoint) {
+  struct file *file = file_of(descriptor);
   if (!file) return false;
   struct socket *socket = READ(file, private_data);
   if (!socket || READ(socket, file) != file) return false;
@@ -37,6 +52,7 @@ static __always_inline bool find_endpoint(u32 descriptor, struct endpoint *endpo
     struct unix_sock *own = (void *)sock;
     struct unix_sock *peer = (void *)READ(own, peer);
     endpoint->flags = FLAG_UNIX;
+    if (settings.logs && is_journal(READ(own, addr) ?: READ(peer, addr))) return false;
     // A socket pair has no name: it joins parts of one program, as a pipe does.
     return type == SOCK_STREAM && (READ(own, addr) || READ(peer, addr));
   }

@@ -61,7 +61,7 @@ struct {
 } ring SEC(".maps");
 
 u32 policy_version;
-u32 all_losses, ring_losses, table_losses, return_losses, datagram_losses;
+u32 all_losses, ring_losses, table_losses, return_losses, datagram_losses, log_losses;
 
 static __always_inline void count_loss(u32 *cause, u32 count) {
   __sync_fetch_and_add(cause, count);

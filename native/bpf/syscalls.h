@@ -2,6 +2,7 @@
 #pragma once
 
 #include "connections.h"
+#include "logs.h"
 #include "transfers.h"
 
 static __always_inline int handle_entry(struct pt_regs *registers, u32 call) {
@@ -20,6 +21,7 @@ static __always_inline int handle_entry(struct pt_regs *registers, u32 call) {
   if (action == FUTEX) return enter_futex((u64)registers);
   if (action == SEND) return in_scoped_place() ? enter_send((u64)registers, LAYOUT_OF(call)) : 0;
   if (!in_scope()) return 0;
+  if (settings.log_files && action == CLOSE) forget_log_file(registers);
   switch (action) {
     case CLOSE: return enter_close((u64)registers);
     case SHUTDOWN: return enter_shutdown((u64)registers);
@@ -32,6 +34,7 @@ static __always_inline int handle_entry(struct pt_regs *registers, u32 call) {
 static __always_inline int handle_exit(struct pt_regs *registers, long result) {
   u32 call = classify(SYSCALL_NUMBER(registers));
   if (call == NONE || SYSCALL_IS_32_BIT(registers)) return 0;
+  if (settings.logs && result > 0 && ACTION_OF(call) <= WRITE_AT) record_log((u64)registers, LAYOUT_OF(call), result);
   switch (ACTION_OF(call)) {
     case SEND: return exit_send(registers, call, result);
     case RECEIVE: return exit_receive(registers, call, result);

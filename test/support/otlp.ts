@@ -9,6 +9,8 @@ export interface ExportedSpan {
   end: number;
   /** The span's own and its resource's. Integers are numbers, and arrays are joined by commas. */
   attributes: Record<string, string | number | boolean | undefined>;
+  /** The attributes of each. */
+  events: ExportedSpan["attributes"][];
   parent: ExportedSpan | undefined;
   children: ExportedSpan[];
 }
@@ -27,6 +29,7 @@ interface OtlpSpan extends Attributed {
   kind: number;
   startTimeUnixNano: string;
   endTimeUnixNano: string;
+  events?: Attributed[];
 }
 
 interface OtlpRequest {
@@ -65,6 +68,7 @@ export function readSpans(exported: string): ExportedSpan[] {
         start: microseconds(raw.startTimeUnixNano),
         end: microseconds(raw.endTimeUnixNano),
         attributes: { ...attributesOf(resource), ...attributesOf(raw) },
+        events: (raw.events ?? []).map(attributesOf),
         parent: undefined,
         children: [],
       };

@@ -11,6 +11,7 @@ type Way = Exclude<AttachMode, "auto">;
 const RING_BYTES = 16 * 1024 * 1024;
 const WAKE_LEVEL = 512 * 1024;
 const OPEN_CALLS = 65_536;
+const LOG_TABLE_ENTRIES = 8192;
 const INITIAL_PID_NAMESPACE = 0xeffffffc;
 
 /** These return through a new syscall that container runtimes forbid. Linux 6.12.14 and 6.13.3 exempt it. */
@@ -45,6 +46,7 @@ export const KPROBED = {
     ...["read", "recvfrom", "readv", "recvmsg", "recvmmsg", "connect", "accept", "accept4", "futex"],
   ],
   entry: ["listen", "shutdown", "close", "getsockopt", "clone", "ppoll", "pselect6", "epoll_pwait"],
+  entryAndReturnWithLogs: ["pwrite64", "pwritev", "pwritev2"],
   /** Not on every kernel or architecture. */
   entryIfPresent: ["clone3", "poll", "select", "epoll_wait", "epoll_pwait2"],
 };
@@ -104,6 +106,7 @@ function load(
   shortcuts: boolean,
 ): Probes {
   const pidNamespace = namespaceOf("self", "pid") ?? INITIAL_PID_NAMESPACE;
+  const choosesFiles = (scope.logFiles?.prefixHashes.length ?? 0) > 0;
   const settings = Uint32Array.of(
     process.pid,
     pidNamespace === INITIAL_PID_NAMESPACE ? 0 : pidNamespace,
@@ -114,10 +117,18 @@ function load(
     Number(shortcuts && addon.kernelHasFunction("bpf_rdonly_cast")),
     WAKE_LEVEL,
     ringBytes / 4,
+    Number(scope.logFiles !== undefined),
+    Number(choosesFiles),
   );
   const optional = [...features].flatMap((feature) => FEATURES[feature].programs);
   const programs = [...CONTROL_PROGRAMS, ...TASK_PROGRAMS, ...SYSCALL_PROGRAMS[way], ...optional];
-  const sizes = { ring: ringBytes, drafts: addon.possibleCpus(), open_calls: way === "kprobe" ? OPEN_CALLS : 1 };
+  const sizes = {
+    ring: ringBytes,
+    drafts: addon.possibleCpus(),
+    open_calls: way === "kprobe" ? OPEN_CALLS : 1,
+    log_budgets: scope.logFiles ? LOG_TABLE_ENTRIES : 1,
+    log_files: choosesFiles ? LOG_TABLE_ENTRIES : 1,
+  };
   return new addon.Probes(
     builtFile("probes.bpf.o"),
     new Uint8Array(settings.buffer),
@@ -153,10 +164,11 @@ function loadMost(
   return load(addon, scope, ringBytes, way, accepted, false);
 }
 
-function attachKprobes(probes: Probes): void {
+function attachKprobes(probes: Probes, logs: boolean): void {
   const prefix = process.arch === "arm64" ? "__arm64_sys_" : "__x64_sys_";
-  for (const name of KPROBED.entryAndReturn) probes.attachKprobe("on_kretprobe", prefix + name, true);
-  for (const name of [...KPROBED.entryAndReturn, ...KPROBED.entry, ...KPROBED.entryIfPresent]) {
+  const both = [...KPROBED.entryAndReturn, ...(logs ? KPROBED.entryAndReturnWithLogs : [])];
+  for (const name of both) probes.attachKprobe("on_kretprobe", prefix + name, true);
+  for (const name of [...both, ...KPROBED.entry, ...KPROBED.entryIfPresent]) {
     try {
       probes.attachKprobe("on_kprobe", prefix + name, false);
     } catch (error) {
@@ -182,8 +194,9 @@ function attachBy(way: Way, scope: Scope, ringBytes: number, onWarning: (line: s
     if (scope.cgroupDescriptor !== undefined) probes.store("scope_cgroup", 0, scope.cgroupDescriptor);
     for (const [index, word] of scope.selection.unwantedPorts?.entries() ?? [])
       probes.store("unwanted_ports", index, word);
+    for (const hash of scope.logFiles?.prefixHashes ?? []) probes.store("log_prefixes", hash, 1);
     for (const program of TASK_PROGRAMS) probes.attachTracepoint(program);
-    if (way === "kprobe") attachKprobes(probes);
+    if (way === "kprobe") attachKprobes(probes, scope.logFiles !== undefined);
     else for (const program of SYSCALL_PROGRAMS.tracepoint) probes.attachTracepoint(program);
   } catch (error) {
     probes.close();

@@ -2,7 +2,8 @@ import { RecordFlag, RecordKind } from "../../../proto/records.ts";
 import { emptyMoment } from "../../streams/moment.ts";
 import type { Recorder } from "../../streams/recorder.ts";
 import type { Clock } from "./clock.ts";
-import { type EventCursor, EventKind, LOSS_CAUSES } from "./events.ts";
+import { type EventCursor, EventFlag, EventKind, LOSS_CAUSES } from "./events.ts";
+import type { LogWrites } from "./log-writes.ts";
 import type { Processes, TracedProcess } from "./processes.ts";
 import { Shedding } from "./shedding.ts";
 import type { Sockets } from "./sockets.ts";
@@ -14,6 +15,7 @@ export interface Stages {
   readonly processes: Processes;
   readonly sockets: Sockets;
   readonly tlsSessions: TlsSessions;
+  readonly logs: LogWrites | undefined;
 }
 
 /** Gives each event its moment, and passes it to whatever it concerns. */
@@ -52,9 +54,11 @@ export class Dispatcher {
       this.shedding.shed(moment);
     } else if (kind === EventKind.EmptyRead) {
       if (!traced.watch.isGo) sockets.check(event, moment);
-    } else if (kind >= EventKind.Plaintext) this.stages.tlsSessions.handle(event, moment);
+    } else if (kind === EventKind.Log) this.stages.logs?.handle(event, traced, moment);
+    else if (kind >= EventKind.Plaintext) this.stages.tlsSessions.handle(event, moment);
     else if (kind >= EventKind.Data) {
-      traced.active = true;
+      traced.active = traced.usesSockets = true;
+      if (event.flags & EventFlag.Server) traced.serves = true;
       sockets.handle(event, traced, moment);
     } else this.dispatchTask(event, traced);
   }
@@ -67,6 +71,7 @@ export class Dispatcher {
         this.note(traced, RecordKind.Spawn, event.subject, RecordFlag.Process);
         break;
       case EventKind.ProcessExit:
+        this.stages.logs?.end(traced, this.moment, true);
         sockets.closeAllOf(traced, this.moment);
         this.note(traced, RecordKind.Exit, 0, RecordFlag.Process);
         this.stages.tlsSessions.forgetProcess(event.pid);
@@ -76,6 +81,7 @@ export class Dispatcher {
         if (!traced.watch.isGo) this.note(traced, RecordKind.Spawn, event.subject, 0);
         break;
       case EventKind.ThreadExit:
+        this.stages.logs?.end(traced, this.moment, false);
         if (!traced.watch.isGo) this.note(traced, RecordKind.Exit, 0, 0);
         break;
       case EventKind.Listen:

@@ -22,6 +22,7 @@ export const EventKind = {
   ShortPlaintext: 19,
   Shed: 20,
   EmptyRead: 21,
+  Log: 22,
 } as const;
 
 export const EventFlag = {
@@ -35,6 +36,8 @@ export const EventFlag = {
   Continues: 128,
 } as const;
 
+export const LogStream = { Stdout: 1, Stderr: 2, File: 4, Datagram: 8, Terminal: 16 } as const;
+
 export const Policy = { Ignore: 1, NoWakes: 2 } as const;
 
 export const ProbeLimit = {
@@ -46,10 +49,19 @@ export const ProbeLimit = {
   Arguments: 2048,
   ShedSeconds: 10,
   HiddenPid: 4_194_304,
+  LogPiece: 16_384,
+  LogPath: 256,
+  LogRate: 8_388_608,
 } as const;
 
 /** The causes that a tick counts, in its order. */
-export const LOSS_CAUSES = ["ring full", "kernel table full", "kretprobe missed", "datagram batch limit"] as const;
+export const LOSS_CAUSES = [
+  "ring full",
+  "kernel table full",
+  "kretprobe missed",
+  "datagram batch limit",
+  "log writes",
+] as const;
 
 const WORD_RANGE = 0x1_0000_0000;
 const HEADER_WORDS = 8;
@@ -160,6 +172,13 @@ export class EventCursor {
   }
   get unixPath(): string {
     return this.text(PAYLOAD_AT, this.head);
+  }
+
+  get logStream(): number {
+    return this.localPort;
+  }
+  get logPath(): string {
+    return this.text(PAYLOAD_AT + this.head, this.tail);
   }
 
   private microseconds(word: number): number {

@@ -1,4 +1,5 @@
-import { SECOND } from "../../../proto/clock.ts";
+import { SECOND, now as wallTime } from "../../../proto/clock.ts";
+import { RecordKind } from "../../../proto/records.ts";
 import { emptyMoment } from "../../streams/moment.ts";
 import type { Recorder } from "../../streams/recorder.ts";
 import type { Streams } from "../../streams/streams.ts";
@@ -8,6 +9,8 @@ import { Clock, quickestReading, readClocks } from "./clock.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { EventCursor, EventKind } from "./events.ts";
 import { HostGauges } from "./host-gauges.ts";
+import type { LogFiles } from "./log-files.ts";
+import type { LogWrites } from "./log-writes.ts";
 import { holdsSocket, withDescendants } from "./proc.ts";
 import { Processes } from "./processes.ts";
 import { Scope, type ScopeOptions } from "./scope.ts";
@@ -25,6 +28,8 @@ export interface LiveCaptureOptions {
   ringBytes?: number | undefined;
   recorder: Recorder;
   streams: Streams;
+  /** Needed if the scope has `logs`. Its code is loaded only then. */
+  readLogs?: ((files: LogFiles) => LogWrites) | undefined;
   onWarning(line: string): void;
 }
 
@@ -89,9 +94,12 @@ export class LiveCapture {
     const tlsSessions = new TlsSessions(recorder);
     this.tlsSessions = tlsSessions;
     this.sockets = new Sockets(streams, recorder, tlsSessions, scope.selection);
-    this.dispatcher = new Dispatcher({ clock, recorder, processes, sockets: this.sockets, tlsSessions });
+    const logs = scope.logFiles && options.readLogs?.(scope.logFiles);
+    this.dispatcher = new Dispatcher({ logs, clock, recorder, processes, sockets: this.sockets, tlsSessions });
     probes.watch("ring", () => this.read());
     this.clock.set(quickestReading(probes));
+    // The linker then remembers the requests that a buffer's first lines will be of.
+    if (logs) recorder.note(RecordKind.Log, { ...emptyMoment(), time: wallTime() }, 0, 0);
     if (scope.pid !== undefined) this.follow(scope.pid);
     this.uprobes.adopt(scope.members().filter(holdsSocket));
     this.timer = setTimeout(() => this.poll(), TICK_INTERVAL_MS.busy);

@@ -23,6 +23,11 @@ export interface TracedProcess {
   isHelper: boolean;
   /** It has used a socket, or descends from a process that had. Until then, what it starts belongs to no request. */
   active: boolean;
+  /** It is a helper that runs a program of its own. */
+  isTool: boolean;
+  /** Its present program has used a socket; one that a client connected to. */
+  usesSockets: boolean;
+  serves: boolean;
   /** An unwanted service, or another Pathloom process, whose traffic is our own records. */
   ignored: boolean;
 }
@@ -74,7 +79,17 @@ export class Processes {
     const service = name.slice(0, NAME_LENGTH).replace(/\p{C}/gu, "?");
     const watch = new Watch(this.tools, pid, service);
     const ignored = !this.selection.wantsService(service) || isPathloom(commandLine, folder);
-    const traced = { identity: { pid, startTime, service }, watch, group, isHelper, active: !!former?.active, ignored };
+    const traced = {
+      identity: { pid, startTime, service },
+      watch,
+      group,
+      isHelper,
+      isTool: isHelper,
+      usesSockets: false,
+      serves: false,
+      active: !!former?.active,
+      ignored,
+    };
 
     if (replaced || ignored || known) this.tools.uprobes.release(pid);
     if (ignored) this.tools.probes.run("set_policy", pid, Policy.Ignore);
@@ -87,7 +102,7 @@ export class Processes {
     const identity = { ...parent.identity, pid: event.subject, startTime: this.clock.startTime(event.startTime) };
     const watch = new Watch(this.tools, identity.pid, identity.service);
     const isHelper = parent.isHelper || parent.watch.hasAccepted || parent.watch.hasConnected;
-    this.add({ ...parent, identity, watch, isHelper });
+    this.add({ ...parent, identity, watch, isHelper, usesSockets: false, serves: false });
     watch.forkedFrom(parent.watch);
   }
 

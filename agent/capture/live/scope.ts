@@ -10,6 +10,7 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { Failure } from "../../../proto/failure.ts";
+import { LogFiles } from "./log-files.ts";
 import { allPids, attempt, namespaceOf, statusNumber, withDescendants } from "./proc.ts";
 import { Selection, type SelectionOptions } from "./selection.ts";
 
@@ -21,6 +22,10 @@ export interface ScopeOptions extends SelectionOptions {
   cgroup?: string;
   /** With its descendants. The agent's own pid gives just the programs that it starts. */
   pid?: number;
+  /** Record what they write to standard output, standard error and the journal. */
+  logs?: boolean;
+  /** And to these files, as for `LogFiles`. */
+  logFile?: string;
 }
 
 const NAMESPACE_FILESYSTEM = 0x6e736673;
@@ -63,11 +68,14 @@ export class Scope {
   readonly netNamespace: number | undefined;
   readonly cgroupDescriptor: number | undefined;
   readonly selection: Selection;
+  /** Set if logs are recorded. */
+  readonly logFiles: LogFiles | undefined;
   private readonly descriptors: number[] = [];
 
   constructor(private readonly options: ScopeOptions) {
     const { netns, cgroup, pid } = options;
     this.selection = new Selection(options);
+    this.logFiles = options.logs ? new LogFiles(options.logFile) : undefined;
     this.pid = pid === undefined ? undefined : statusNumber(pid, "Tgid");
     if (pid !== undefined && this.pid === undefined) {
       throw new Failure(`there is no process ${pid}`, "give the pid of a running process");

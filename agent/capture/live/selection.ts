@@ -32,7 +32,7 @@ export function parseServices(text: string): string[][] {
 }
 
 /** Not a regular expression, whose backtracking a process could exploit by the name that it takes. */
-function matches(name: string, pieces: readonly string[]): boolean {
+export function matches(name: string, pieces: readonly string[]): boolean {
   if (pieces.length === 1) return name === pieces[0];
   if (!name.startsWith(pieces[0])) return false;
   let at = pieces[0].length;

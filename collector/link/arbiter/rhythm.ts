@@ -33,9 +33,13 @@ export class Rhythm {
   }
 
   note({ start, connection }: PendingSpan): void {
-    const beat = this.beats.get(connection.serverAddress);
+    this.beat(start, connection.serverAddress);
+  }
+
+  beat(start: number, address: string): void {
+    const beat = this.beats.get(address);
     if (!beat) {
-      this.beats.set(connection.serverAddress, { time: start, interval: 0, usual: 0, least: 0 });
+      this.beats.set(address, { time: start, interval: 0, usual: 0, least: 0 });
       return;
     }
     const interval = Math.max(start - beat.time, 1);

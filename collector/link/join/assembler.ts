@@ -1,7 +1,8 @@
-import type { Span } from "../../path.ts";
+import type { LogLine, Span } from "../../path.ts";
+import { SpanLogs } from "../../span-logs.ts";
 import type { PendingSpan } from "../pending-span.ts";
 import { Clocks } from "./clocks.ts";
-import { flatten, type Visitor } from "./flatten.ts";
+import { flatten, takeLogs, type Visitor } from "./flatten.ts";
 import { Losses } from "./losses.ts";
 import { MessageJoin } from "./messages.ts";
 import { COARSE_ERROR, commonEnd, WireJoin } from "./wire.ts";
@@ -32,6 +33,8 @@ export class Assembler implements Visitor {
   private looseUntil = Number.NEGATIVE_INFINITY;
   /** Settled spans that have no parent so far, or a stored one. */
   private roots: PendingSpan[] = [];
+  /** Stored requests that have been given more log lines. */
+  private readonly amended: PendingSpan[] = [];
   private late = false;
 
   begin(span: PendingSpan): void {
@@ -55,6 +58,12 @@ export class Assembler implements Visitor {
     if (!span.parent || span.parent.stored) this.roots.push(span);
   }
 
+  log(request: PendingSpan, line: LogLine): void {
+    if (request.stored && !request.logs) this.amended.push(request);
+    request.logs ??= new SpanLogs();
+    request.logs.add(line);
+  }
+
   assemble(passed: Passed): Piece[] {
     this.orphans = this.orphans.filter(
       (request) => !request.stored && !request.parent && !this.wire.joinByKey(request),
@@ -74,7 +83,11 @@ export class Assembler implements Visitor {
       }
     }
 
-    const pieces: Piece[] = [];
+    const pieces = this.amended.splice(0).map((request): Piece => {
+      const stored = request.stored as Span;
+      const spans = [{ ...stored, parent: -1, ...takeLogs(request, stored.start - request.start) }];
+      return { spans, anchored: true, late: false };
+    });
     const roots = this.roots;
     const waiting: PendingSpan[] = [];
     // Spans that are cut from a path join the end of the list as it is read.

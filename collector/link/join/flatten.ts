@@ -54,6 +54,13 @@ function spanOf(span: PendingSpan, parent: number, shift: number): Span {
 
 const NO_RUNNERS_UP: Span["runnersUp"] = [];
 
+/** The fields for a span's log lines, which it then no longer holds. */
+export function takeLogs(span: PendingSpan, shift: number): Pick<Span, "logs" | "logsLeftOut"> | undefined {
+  const fields = span.logs?.fields(shift);
+  span.logs = undefined;
+  return fields;
+}
+
 export interface Visitor {
   stored(span: PendingSpan, stored: Span): void;
   /** The span did not fit, and is now a root. */
@@ -66,6 +73,7 @@ export function flatten(root: PendingSpan, clocks: Clocks, visitor: Visitor): Sp
   const visit = (span: PendingSpan, parent: number, shift: number): void => {
     const stored = spanOf(span, parent, shift);
     const index = spans.push(stored) - 1;
+    if (span.logs) Object.assign(stored, takeLogs(span, shift));
     const children = span.children ?? [];
     if (children.length > 1) children.sort((a, b) => a.start - b.start);
     for (const child of children) {

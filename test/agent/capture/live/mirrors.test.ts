@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { KPROBED } from "../../../../agent/capture/live/attach.ts";
-import { EventFlag, EventKind, Policy, ProbeLimit } from "../../../../agent/capture/live/events.ts";
+import { EventFlag, EventKind, LogStream, Policy, ProbeLimit } from "../../../../agent/capture/live/events.ts";
 import { ROOT } from "../../../support/project.ts";
 
 const source = (file: string) => readFileSync(join(ROOT, "native/bpf", file), "utf8");
@@ -10,10 +10,11 @@ const source = (file: string) => readFileSync(join(ROOT, "native/bpf", file), "u
 test.each([
   ["EVENT", EventKind],
   ["FLAG", EventFlag],
+  ["LOG", LogStream],
   ["POLICY", Policy],
   ["LIMIT", ProbeLimit],
 ])("the agent's %s constants are those of the probes", (prefix, constants) => {
-  const inC = [...source("events.h").matchAll(new RegExp(`${prefix}_(\\w+) = (\\d+)`, "g"))];
+  const inC = [...source("events.h").matchAll(new RegExp(`\\b${prefix}_(\\w+) = (\\d+)`, "g"))];
   expect(Object.entries(constants).map(([name, value]) => `${name.toUpperCase()} ${value}`)).toEqual(
     inC.map(([, name, value]) => `${name.replaceAll("_", "")} ${value}`),
   );

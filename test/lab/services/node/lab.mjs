@@ -3,7 +3,7 @@ import { randomBytes, randomInt } from "node:crypto";
 import { writeSync } from "node:fs";
 import http from "node:http";
 
-export const { PORT, UPSTREAM, ORDER, HEALTH_MS } = process.env;
+export const { PORT, UPSTREAM, ORDER, HEALTH_MS, TRUTH_DESCRIPTOR = "1" } = process.env;
 
 export const freshId = () => randomBytes(8).toString("hex");
 
@@ -12,7 +12,7 @@ export const callCount = () => randomInt(1, Number(process.env.MAX_CALLS) + 1);
 /** Names a new call, and logs the request that caused it. */
 export function planCall(request, route = "call") {
   const path = `/${route}/${freshId()}`;
-  writeSync(1, `${request.url} ${path}\n`);
+  writeSync(Number(TRUTH_DESCRIPTOR), `${request.url} ${path}\n`);
   return path;
 }
 

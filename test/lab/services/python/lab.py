@@ -11,6 +11,7 @@ PORT = int(os.environ["PORT"])
 UPSTREAM = os.environ["UPSTREAM"]
 PARALLEL = os.environ["ORDER"] == "parallel"
 BACKLOG = 4096
+TRUTH_DESCRIPTOR = int(os.environ.get("TRUTH_DESCRIPTOR", "1"))
 
 local = threading.local()
 
@@ -19,7 +20,7 @@ def plan_calls(request):
     """Names the calls that a request makes, and logs each with its cause."""
     for _ in range(random.randint(1, int(os.environ["MAX_CALLS"]))):
         path = f"/call/{secrets.token_hex(8)}"
-        os.write(1, f"{request} {path}\n".encode())
+        os.write(TRUTH_DESCRIPTOR, f"{request} {path}\n".encode())
         yield path
 
 
@@ -37,7 +38,7 @@ def check_health(seconds):
         get(f"/health/{secrets.token_hex(8)}")
 
 
-def serve(handle, server_class=http.server.ThreadingHTTPServer, protocol="HTTP/1.1"):
+def serve(handle, server_class=http.server.ThreadingHTTPServer, protocol="HTTP/1.1", answered=None):
     """Answers each request when `handle` has finished with its path."""
 
     class Handler(http.server.BaseHTTPRequestHandler):
@@ -51,6 +52,8 @@ def serve(handle, server_class=http.server.ThreadingHTTPServer, protocol="HTTP/1
             self.send_header("Content-Length", "3")
             self.end_headers()
             self.wfile.write(b"ok\n")
+            if answered:
+                answered(self.path)
 
         def log_message(self, *_):
             pass
