@@ -16,6 +16,8 @@ export type Warn = (line: string) => void;
 /** A log that the user named, one in a folder that they named, or standard input. */
 export class LogFile {
   readonly file: CaptureFile;
+  /** `api` for `/var/log/api.log.2.gz`. */
+  readonly stem: string;
   /** Of the file as it is stored. */
   bytesRead = 0;
 
@@ -25,6 +27,7 @@ export class LogFile {
     private readonly isOptional = false,
   ) {
     this.file = new CaptureFile(path, "pipe a log in, or name a file");
+    this.stem = path === "-" ? "stdin" : basename(path).replace(SUFFIXES, "") || basename(path);
   }
 
   get name(): string {
@@ -33,11 +36,6 @@ export class LogFile {
 
   get canReadAgain(): boolean {
     return this.file.size !== undefined;
-  }
-
-  /** `api` for `/var/log/api.log.2.gz`. */
-  get stem(): string {
-    return this.path === "-" ? "stdin" : basename(this.path).replace(SUFFIXES, "") || basename(this.path);
   }
 
   get folder(): string {

@@ -65,3 +65,9 @@ const OUTCOMES = words(`get put post delete head patch options up down on off in
 export function isOutcome(word: string): boolean {
   return OUTCOMES.has(word.toLowerCase()) || /^[A-Za-z]{3,}(?:ed|ing|ly)$/.test(word);
 }
+
+export const STARTS = words(`begin begins beginning began start starts starting started launch launches launching launched
+  open opening opened running enter entering entered established acquired`);
+
+export const ENDS = words(`end ends ended finish finishes finished done complete completes completed close closes closed
+  stop stopped terminated exit exits exited leaving succeeded failed aborted killed cancelled canceled expired took released`);

@@ -4,6 +4,8 @@ import type { Histogram } from "./histogram.ts";
 import { inUsualOrder } from "./order.ts";
 import type { StepNode, StepTree } from "./step-tree.ts";
 
+export { entryIn } from "../../proto/maps.ts";
+
 /** The most steps that an answer lists for one tree. */
 const MAX_STEPS_LISTED = 100;
 
@@ -44,15 +46,6 @@ export function ratio(part: number, whole: number): number {
 
 export function largest<Item>(items: Iterable<Item>, size: (item: Item) => number): Item[] {
   return [...items].sort((a, b) => size(b) - size(a));
-}
-
-export function entryIn<Key, Value>(map: Map<Key, Value>, key: Key, create: () => Value): Value {
-  let value = map.get(key);
-  if (value === undefined) {
-    value = create();
-    map.set(key, value);
-  }
-  return value;
 }
 
 /** Where a step's self time goes. */

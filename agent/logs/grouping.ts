@@ -1,0 +1,193 @@
+/** Entries in, workflows out. It learns from each window of entries before it groups them. */
+import { entryIn } from "../../proto/maps.ts";
+import type { Entry } from "./entries.ts";
+import { Episodes } from "./episodes.ts";
+import { Hierarchy } from "./hierarchy.ts";
+import { findIds, type Id } from "./ids.ts";
+import { byTime, type Logged, type Writer } from "./logged.ts";
+import { type LogObject, OpenObjects } from "./objects.ts";
+import { senseOf } from "./states.ts";
+import { type Template, Templates } from "./templates.ts";
+import { followThreads } from "./threads.ts";
+import { findEnds } from "./values.ts";
+import { Words } from "./words.ts";
+import { looseStep, type Share, type Step, stepsOf } from "./workflow.ts";
+
+const WINDOW = { lines: 20_000, characters: 8 * 2 ** 20 } as const;
+/** The hierarchy is learned from the first lines with ids, and then from the first of each template or kind. */
+const SAMPLE = { first: 10_000, ofEach: 200, most: 30_000, growth: 1.25 } as const;
+/** When the open objects take more bytes than the first figure, the oldest are closed until they take the second. */
+const HELD = { most: 48 * 2 ** 20, kept: 32 * 2 ** 20 } as const;
+/** A larger workflow is cut into several paths. */
+const PATH = { lines: 4000, characters: 512 * 1024 } as const;
+/** What the spans around a line may add to it, in characters. */
+const CHARACTERS_PER_OBJECT = 200;
+const LOOSE = { lines: 200, characters: 128 * 1024, time: 60e6 } as const;
+const MAX_WRITERS = 10_000;
+const NO_IDS: readonly Id[] = [];
+
+export type OnWorkflow = (steps: readonly Step[], part: number) => void;
+
+export class Grouping {
+  /** How many entries belong to no object. */
+  loose = 0;
+  private readonly words = new Words();
+  private readonly templates = new Templates();
+  private readonly writers = new Map<string, Writer>();
+  private lastWriter: Writer | undefined;
+  private window: Logged[] = [];
+  private characters = 0;
+  private entries = 0;
+  private readonly sample: (readonly Id[])[] = [];
+  private readonly sampled = new WeakMap<Template, number>();
+  private learnedFrom = 0;
+  private hierarchy = new Hierarchy([]);
+  private readonly objects = new OpenObjects(this.hierarchy);
+
+  constructor(private readonly onWorkflow: OnWorkflow) {}
+
+  /** `isNamed` if the entry itself names its host. */
+  add(entry: Entry, time: number, file: string, isNamed: boolean): void {
+    const { words } = this;
+    const { context, message, level, thread } = entry;
+    const ids = context ? findIds(words.read(context), [], true) : [];
+    const template = this.templates.learn(words.read(message));
+    const text = context ? `${context} ${message}` : message;
+    this.window.push({
+      time,
+      order: this.entries++,
+      text,
+      level,
+      writer: this.writerOf(entry, file, isNamed),
+      thread,
+      template,
+      ends: senseOf(template).flows ? findEnds(words) : undefined,
+      ids: findIds(words, ids),
+      subject: "",
+      byThread: false,
+      owner: undefined,
+    });
+    this.characters += text.length;
+    if (this.window.length >= WINDOW.lines || this.characters >= WINDOW.characters) this.group();
+  }
+
+  /** Closes some workflows each time that it is resumed, so that they need not all wait to be sent. */
+  *closeOldest(all: boolean): Generator<void> {
+    if (all) this.group();
+    else if (this.objects.bytes <= HELD.most) return;
+    const roots = this.objects.takeOldest(all ? 0 : HELD.kept);
+    const episodes = new Episodes();
+    const canSplit = ({ kind, children, lines }: LogObject): boolean =>
+      !kind.isRequest && !kind.isActor && children.length === 0 && lines.length > 0;
+    for (const root of roots) if (canSplit(root)) episodes.learn(root.kind, root.lines.sort(byTime));
+    for (const root of roots) {
+      const requests = canSplit(root) ? episodes.split(root.kind, root.lines) : [];
+      if (requests.length > 1) for (const lines of requests) this.close(root, new Map([[root, lines]]), false);
+      else this.close(root, shareOf(root, new Map()), true);
+      release(root);
+      yield;
+    }
+  }
+
+  private writerOf({ host, service, pid }: Entry, file: string, isNamed: boolean): Writer {
+    const last = this.lastWriter;
+    if (last?.pid === pid && last.service === service && last.host === host && last.file === file) return last;
+    if (this.writers.size === MAX_WRITERS) this.writers.clear();
+    const create = (): Writer => ({ host, service, pid, startTime: 0, file, isNamed });
+    this.lastWriter = entryIn(this.writers, `${pid} ${host} ${service} ${file}`, create);
+    return this.lastWriter;
+  }
+
+  private group(): void {
+    const { window, objects } = this;
+    [this.window, this.characters] = [[], 0];
+    this.learn(window);
+    for (const line of window) if (line.ids.length > 0) objects.add(line);
+    if (window.some(({ owner, thread }) => !owner && thread)) {
+      for (const line of followThreads(window)) objects.give(line, line.owner as LogObject);
+    }
+    const loose = new Map<string, Logged[]>();
+    for (const line of window) {
+      if (!line.owner && !objects.addToActor(line)) entryIn(loose, `${line.writer.host} ${line.writer.service}`, () => []).push(line);
+      line.ids = NO_IDS;
+    }
+    for (const lines of loose.values()) {
+      this.loose += lines.length;
+      const parts = cut(lines.sort(byTime), LOOSE, ({ text }) => text.length + 400, ({ time }) => Math.floor(time / LOOSE.time));
+      for (const part of parts) this.onWorkflow([looseStep(part)], part[0].order % 2 ** 31);
+    }
+  }
+
+  private learn(window: readonly Logged[]): void {
+    const { sample, sampled } = this;
+    let isNew = false;
+    for (const { ids, template } of window) {
+      if (ids.length === 0 || sample.length === SAMPLE.most) continue;
+      const count = sampled.get(template) ?? 0;
+      const hasNewKind = !ids.every((id) => this.hierarchy.knows(id));
+      if (sample.length >= SAMPLE.first && count >= SAMPLE.ofEach * (hasNewKind ? 5 : 1)) continue;
+      isNew ||= hasNewKind;
+      sampled.set(template, count + 1);
+      sample.push(ids);
+    }
+    if (!isNew && sample.length <= this.learnedFrom * SAMPLE.growth) return;
+    this.learnedFrom = sample.length;
+    this.hierarchy = new Hierarchy(sample);
+    this.objects.relearn(this.hierarchy);
+  }
+
+  private close(root: LogObject, share: Share, isWhole: boolean): void {
+    const sizeOf = ([object, line]: [LogObject, Logged]): number =>
+      line.text.length + CHARACTERS_PER_OBJECT + (object.lines[0] === line ? object.related.join().length : 0);
+    let [lines, characters] = [0, 0];
+    for (const [object, own] of share) {
+      lines += own.length;
+      for (const line of own) characters += line.text.length + CHARACTERS_PER_OBJECT;
+      for (const label of object.related) characters += label.length;
+    }
+    if (lines <= PATH.lines && characters <= PATH.characters) {
+      this.onWorkflow(stepsOf(root, share, isWhole), 0);
+      return;
+    }
+    const pairs = [...share].flatMap(([object, own]) => own.map((line): [LogObject, Logged] => [object, line]));
+    const parts = cut(pairs.sort((a, b) => byTime(a[1], b[1])), PATH, sizeOf, () => 0);
+    for (const [index, part] of parts.entries()) {
+      const some = new Map<LogObject, Logged[]>();
+      for (const [object, line] of part) entryIn(some, object, () => []).push(line);
+      this.onWorkflow(stepsOf(root, some, false), index + 1);
+    }
+  }
+}
+
+function shareOf(object: LogObject, share: Map<LogObject, readonly Logged[]>): Share {
+  share.set(object, object.lines);
+  for (const child of object.children) shareOf(child, share);
+  return share;
+}
+
+/** An open object may still point to this one, as its parent or through a line that they share. */
+function release(object: LogObject): void {
+  object.lines.length = 0;
+  for (const child of object.children.splice(0)) release(child);
+}
+
+/** Into runs that keep within the limits, and in which `periodOf` stays the same. */
+function cut<Item>(
+  items: readonly Item[],
+  limits: { lines: number; characters: number },
+  sizeOf: (item: Item) => number,
+  periodOf: (item: Item) => number,
+): Item[][] {
+  const parts: Item[][] = [];
+  let characters = 0;
+  for (const item of items) {
+    const part = parts.at(-1);
+    characters += sizeOf(item);
+    if (part && part.length < limits.lines && characters <= limits.characters && periodOf(item) === periodOf(part[0])) part.push(item);
+    else {
+      parts.push([item]);
+      characters = sizeOf(item);
+    }
+  }
+  return parts;
+}

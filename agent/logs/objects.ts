@@ -1,0 +1,203 @@
+/** The objects whose lines are still being gathered. */
+import { entryIn } from "../../proto/maps.ts";
+import { type Hierarchy, type Kind, mostParticular } from "./hierarchy.ts";
+import type { Logged } from "./logged.ts";
+import { type Reference, shorterStems, TELLING_STEM } from "./naming.ts";
+import { opens, senseOf } from "./states.ts";
+
+/** A line goes to at most this many objects, and an object remembers this many others. */
+const MAX_OWNERS = 8;
+const MAX_RELATED = 16;
+/** A short id that has been unused for this long names a new object. */
+const REUSED_AFTER = 6 * 3600e6;
+const SHORT_ID = 10;
+/** What a line or an object takes in memory beside its text, in bytes. */
+const OVERHEAD = 300;
+
+export class LogObject {
+  readonly lines: Logged[] = [];
+  /** Others, as `kind: id`. Not the objects themselves, which would then never be freed. */
+  readonly related: string[] = [];
+  parent: LogObject | undefined;
+  children: LogObject[] = [];
+  /** Of the first and last line that name it. */
+  first = Number.POSITIVE_INFINITY;
+  last = 0;
+  bytes = OVERHEAD;
+  /** When it was last named, in lines. */
+  touched = 0;
+  private cachedLabel: string | undefined;
+
+  constructor(
+    public kind: Kind,
+    readonly reference: Reference,
+  ) {}
+
+  get label(): string {
+    this.cachedLabel ??= `${this.kind.name}: ${this.reference.text}`;
+    return this.cachedLabel;
+  }
+
+  rename(kind: Kind): void {
+    this.kind = kind;
+    this.cachedLabel = undefined;
+  }
+
+  /** Takes the other for its parent, if that is the nearest so far. */
+  offer(other: LogObject): void {
+    const { parent, kind } = this;
+    if (other === parent || !kind.parents.has(other.kind)) return;
+    if (parent && nearness(kind, other.kind) <= nearness(kind, parent.kind)) return;
+    // The hierarchy may have been learned anew since the links above were made.
+    for (let above: LogObject | undefined = other; above; above = above.parent) if (above === this) return;
+    this.parent = other;
+  }
+}
+
+function nearness(kind: Kind, parent: Kind): number {
+  const isSecondName = [...parent.parents.values()].includes("same");
+  const place = kind.parents.get(parent) === "same" ? 2 : isSecondName ? 0 : 1;
+  return (Number(kind.joins(parent)) * 4 + place) * 1000 + parent.ancestors.size;
+}
+
+/** The first is the one that the line belongs to. */
+function ownersOf(objects: readonly LogObject[]): readonly LogObject[] {
+  if (objects.length === 1) return objects[0].kind.isActor ? [] : objects;
+  const requests = objects.filter(({ kind }) => kind.isRequest);
+  const request = requests.length > 1 ? (mostParticular(requests)[0] ?? requests[0]) : requests[0];
+  if (request) {
+    const others = objects.filter(({ kind }) => kind.isWork && !kind.isRequest && !kind.ancestors.has(request.kind));
+    return others.length === 0 ? [request] : [request, ...mostParticular(others)];
+  }
+  const particular = mostParticular(objects);
+  const working = particular.filter(({ kind }) => kind.isWork);
+  return working.length > 0 ? working : particular.sort((a, b) => b.kind.keys.size - a.kind.keys.size).slice(0, 1);
+}
+
+export class OpenObjects {
+  /** An estimate. */
+  bytes = 0;
+  private readonly byKey = new Map<string, LogObject>();
+  private all: LogObject[] = [];
+
+  constructor(private hierarchy: Hierarchy) {}
+
+  relearn(hierarchy: Hierarchy): void {
+    this.hierarchy = hierarchy;
+    for (const object of this.all) object.rename(hierarchy.kind(object.kind.name));
+  }
+
+  /** Gives the line to the objects that it is about, and sets its `owner` if there are any. */
+  add(line: Logged): void {
+    const references = this.hierarchy.referencesOf(line.ids);
+    if (references.length === 0) return;
+    const objects = references.map((reference) => this.named(reference, line));
+    if (objects.length > 1) this.relate(objects, line);
+    const owners = ownersOf(objects);
+    if (owners.length === 0) return;
+    line.owner = owners[0];
+    const sense = senseOf(line.template.current);
+    if (references.length > 1 && (opens(sense) || sense.ends || sense.done.length > 0)) {
+      line.subject = references.map(({ key }) => key).join();
+    }
+    for (let index = 0; index < Math.min(owners.length, MAX_OWNERS); index++) this.give(line, owners[index]);
+  }
+
+  /** As a last resort, a line belongs to the process that wrote it, or to an actor that it names. */
+  addToActor(line: Logged): boolean {
+    const { isNamed, pid, host, service } = line.writer;
+    const process = { kind: "process", key: `${host} ${service} ${pid}`, text: String(pid), stem: "", isNamed };
+    const reference = isNamed && pid > 0 ? process : this.hierarchy.referencesOf(line.ids)[0];
+    if (!reference) return false;
+    const actor = this.named(reference, line);
+    line.owner = actor;
+    this.give(line, actor);
+    return true;
+  }
+
+  give(line: Logged, object: LogObject): void {
+    const bytes = line.text.length + OVERHEAD;
+    object.lines.push(line);
+    object.bytes += bytes;
+    this.bytes += bytes;
+  }
+
+  /** Removes the trees that were named longest ago, until no more than `bytes` are left. Returns their roots. */
+  takeOldest(bytes: number): LogObject[] {
+    this.linkByStems();
+    const trees = new Map<LogObject, { members: LogObject[]; touched: number }>();
+    for (const object of this.all) {
+      let root = object;
+      while (root.parent && root.parent.bytes > 0 && root.kind.joins(root.parent.kind)) root = root.parent;
+      const tree = entryIn(trees, root, () => ({ members: [], touched: 0 }));
+      tree.members.push(object);
+      tree.touched = Math.max(tree.touched, object.touched);
+    }
+    const roots: LogObject[] = [];
+    for (const [root, { members }] of [...trees].sort(([, a], [, b]) => a.touched - b.touched)) {
+      if (this.bytes <= bytes) break;
+      roots.push(root);
+      for (const object of members) {
+        if (object !== root) object.parent?.children.push(object);
+        if (this.byKey.get(object.reference.key) === object) this.byKey.delete(object.reference.key);
+        this.bytes -= object.bytes;
+        object.bytes = 0;
+      }
+    }
+    this.all = this.all.filter((object) => object.bytes > 0);
+    return roots;
+  }
+
+  private named(reference: Reference, line: Logged): LogObject {
+    let object = this.byKey.get(reference.key);
+    if (!object || (line.time - object.last > REUSED_AFTER && reference.text.length < SHORT_ID)) object = this.open(reference);
+    else if (reference.isNamed && !object.reference.isNamed) {
+      object.reference.isNamed = true;
+      object.rename(this.hierarchy.kind(reference.kind));
+    }
+    return touch(object, line);
+  }
+
+  private open(reference: Reference): LogObject {
+    const object = new LogObject(this.hierarchy.kind(reference.kind), reference);
+    this.byKey.set(reference.key, object);
+    this.all.push(object);
+    this.bytes += object.bytes;
+    return object;
+  }
+
+  private relate(objects: LogObject[], line: Logged): void {
+    for (const [index, { parent, reference }] of objects.entries()) {
+      // What lay within one request and now turns up in another is a new object with the old id.
+      const hasMoved = parent?.kind.isRequest && !objects.includes(parent) && objects.some(({ kind }) => kind === parent.kind);
+      if (hasMoved) objects[index] = touch(this.open(reference), line);
+    }
+    for (const object of objects) {
+      for (const other of objects) {
+        if (other.kind === object.kind) continue;
+        object.offer(other);
+        if (object.related.length < MAX_RELATED && !object.related.includes(other.label)) object.related.push(other.label);
+      }
+    }
+  }
+
+  private linkByStems(): void {
+    const built = this.all.filter(({ reference }) => reference.stem !== "");
+    const byStem = new Map<string, LogObject[]>();
+    for (const object of built) entryIn(byStem, object.reference.stem, () => []).push(object);
+    for (const object of built) {
+      if (object.kind.parents.size === 0) continue;
+      const { stem } = object.reference;
+      for (const outer of [...(stem.length >= TELLING_STEM ? [stem] : []), ...shorterStems(stem)]) {
+        for (const other of byStem.get(outer)?.slice(0, MAX_RELATED) ?? []) object.offer(other);
+      }
+    }
+  }
+}
+
+function touch(object: LogObject, { time, order }: Logged): LogObject {
+  if (time < object.first) object.first = time;
+  if (time > object.last) object.last = time;
+  object.touched = order;
+  return object;
+}
