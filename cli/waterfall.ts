@@ -11,7 +11,7 @@ const BAR_FILLS = { request: "█", call: "░", internal: "▒" } as const;
 const MAX_INDENT = 16;
 const LEVEL_COLOURS: Record<string, Colour> = { warn: "yellow", error: "red", fatal: "red" };
 
-function bar({ start, end, kind }: Span, from: number, to: number): string {
+export function bar({ start, end, kind }: Pick<Span, "start" | "end" | "kind">, from: number, to: number): string {
   const cell = (time: number): number => (BAR_WIDTH * (time - from)) / Math.max(to - from, 1);
   const first = Math.min(Math.floor(cell(start)), BAR_WIDTH - 1);
   const length = Math.max(Math.round(cell(end)) - first, 1);

@@ -233,6 +233,22 @@ function checkRecords(columns: Columns, { strings, tokenHashes }: WireBatch): nu
   return integer(tokens, Math.min(BATCH_LIMITS.tokens, tokenHashes.length), "token count");
 }
 
+function checkSteps({ kind, time, lead, subject, process, operation }: Columns, strings: readonly string[]): void {
+  let spans = 0;
+  for (let index = 0; index < kind.length; index++) {
+    if (kind[index] === RecordKind.StepLine && (strings[subject[index]]?.length ?? Number.NaN) <= BATCH_LIMITS.name)
+      continue;
+    if (kind[index] !== RecordKind.Step) {
+      if (kind[index] <= RecordKind.StepLine) refuse("has a record among its steps that does not belong there");
+      continue;
+    }
+    if (process[index] === 0 || operation[index] === 0) refuse("has a step without its process or operation");
+    if (subject[index] > spans) refuse("has a step before its parent");
+    integer(time[index] + lead[index], MAX_VALUE, "step's end");
+    spans = subject[index] === 0 ? 1 : spans + 1;
+  }
+}
+
 /** Throws a Failure unless every length, index and value is in range: whoever gets the result can trust them. */
 export function decodeBatch(bytes: Uint8Array): Batch {
   const wire = parse(bytes);
@@ -242,6 +258,7 @@ export function decodeBatch(bytes: Uint8Array): Batch {
   for (const string of wire.strings) text(string, BATCH_LIMITS.text, "a string");
   const columns = checkedColumns(wire);
   const tokens = checkRecords(columns, wire);
+  if (columns.kind[0] === RecordKind.Step) checkSteps(columns, wire.strings);
   return {
     run: text(wire.run, BATCH_LIMITS.name, "a run"),
     sequence,

@@ -31,6 +31,14 @@ export const RecordKind = {
    * the run records logs.
    */
   Log: 12,
+  /**
+   * A span of a path that an import found in logs; a batch of these holds whole paths and nothing else. It lasts for
+   * `lead` from `time`. `subject` is 1 + its parent's index in the path, `polls` its confidence in thousandths, and
+   * `trace` its host. `RecordFlag.Sent` makes it a call.
+   */
+  Step: 32,
+  /** A line of the Step before it. `trace` is its level, `headers` its file, and `subject` its template, as strings. */
+  StepLine: 33,
 } as const;
 export type RecordKind = (typeof RecordKind)[keyof typeof RecordKind];
 

@@ -37,7 +37,10 @@ export function zoneOf(name: string | undefined): (time: number) => number {
   return (time) => zoneOf(/GMT([+-]\d\d:\d\d)/.exec(format.format(time / 1000))?.[1] ?? "+0")(time);
 }
 
-function dateIn(order: DateOrder, [a, b, c]: readonly number[]): [year: number, month: number, day: number] | undefined {
+function dateIn(
+  order: DateOrder,
+  [a, b, c]: readonly number[],
+): [year: number, month: number, day: number] | undefined {
   const [year, month, day] = order === "ymd" ? [a, b, c] : order === "dmy" ? [c, b, a] : [c, a, b];
   return month >= 1 && month <= 12 && day >= 1 && day <= 31 ? [fullYear(year), month, day] : undefined;
 }
@@ -62,7 +65,9 @@ export class OrderSurvey {
       else this.orders = numbers[2] > 31 ? ["mdy", "dmy"] : ["ymd", "mdy", "dmy"];
     }
     const dates = this.orders.map((order) => dateIn(order, numbers));
-    const isPast = dates.map((date) => date && Date.UTC(date[0], date[1] - 1, date[2]) * 1000 <= this.modified + 2 * DAY);
+    const isPast = dates.map(
+      (date) => date && Date.UTC(date[0], date[1] - 1, date[2]) * 1000 <= this.modified + 2 * DAY,
+    );
     const possible = this.orders.filter((_, index) => (isPast.includes(true) ? isPast[index] : dates[index]));
     if (possible.length > 0) this.orders = possible;
     this.differ ||= new Set(this.orders.map((order) => String(dateIn(order, numbers)))).size > 1;

@@ -19,14 +19,14 @@ const SAMPLE = { first: 10_000, ofEach: 200, most: 30_000, growth: 1.25 } as con
 /** When the open objects take more bytes than the first figure, the oldest are closed until they take the second. */
 const HELD = { most: 48 * 2 ** 20, kept: 32 * 2 ** 20 } as const;
 /** A larger workflow is cut into several paths. */
-const PATH = { lines: 4000, characters: 512 * 1024 } as const;
+const PATH = { lines: 4000, characters: 768 * 1024 } as const;
 /** What the spans around a line may add to it, in characters. */
 const CHARACTERS_PER_OBJECT = 200;
 const LOOSE = { lines: 200, characters: 128 * 1024, time: 60e6 } as const;
 const MAX_WRITERS = 10_000;
 const NO_IDS: readonly Id[] = [];
 
-export type OnWorkflow = (steps: readonly Step[], part: number) => void;
+export type OnWorkflow = (steps: readonly Step[], isCut: boolean) => void;
 
 export class Grouping {
   /** How many entries belong to no object. */
@@ -108,13 +108,19 @@ export class Grouping {
     }
     const loose = new Map<string, Logged[]>();
     for (const line of window) {
-      if (!line.owner && !objects.addToActor(line)) entryIn(loose, `${line.writer.host} ${line.writer.service}`, () => []).push(line);
+      if (!line.owner && !objects.addToActor(line))
+        entryIn(loose, `${line.writer.host} ${line.writer.service}`, () => []).push(line);
       line.ids = NO_IDS;
     }
     for (const lines of loose.values()) {
       this.loose += lines.length;
-      const parts = cut(lines.sort(byTime), LOOSE, ({ text }) => text.length + 400, ({ time }) => Math.floor(time / LOOSE.time));
-      for (const part of parts) this.onWorkflow([looseStep(part)], part[0].order % 2 ** 31);
+      const parts = cut(
+        lines.sort(byTime),
+        LOOSE,
+        ({ text }) => text.length + 400,
+        ({ time }) => Math.floor(time / LOOSE.time),
+      );
+      for (const part of parts) this.onWorkflow([looseStep(part)], false);
     }
   }
 
@@ -146,15 +152,20 @@ export class Grouping {
       for (const label of object.related) characters += label.length;
     }
     if (lines <= PATH.lines && characters <= PATH.characters) {
-      this.onWorkflow(stepsOf(root, share, isWhole), 0);
+      this.onWorkflow(stepsOf(root, share, isWhole), false);
       return;
     }
     const pairs = [...share].flatMap(([object, own]) => own.map((line): [LogObject, Logged] => [object, line]));
-    const parts = cut(pairs.sort((a, b) => byTime(a[1], b[1])), PATH, sizeOf, () => 0);
-    for (const [index, part] of parts.entries()) {
+    const parts = cut(
+      pairs.sort((a, b) => byTime(a[1], b[1])),
+      PATH,
+      sizeOf,
+      () => 0,
+    );
+    for (const part of parts) {
       const some = new Map<LogObject, Logged[]>();
       for (const [object, line] of part) entryIn(some, object, () => []).push(line);
-      this.onWorkflow(stepsOf(root, some, false), index + 1);
+      this.onWorkflow(stepsOf(root, some, false), true);
     }
   }
 }
@@ -183,7 +194,8 @@ function cut<Item>(
   for (const item of items) {
     const part = parts.at(-1);
     characters += sizeOf(item);
-    if (part && part.length < limits.lines && characters <= limits.characters && periodOf(item) === periodOf(part[0])) part.push(item);
+    if (part && part.length < limits.lines && characters <= limits.characters && periodOf(item) === periodOf(part[0]))
+      part.push(item);
     else {
       parts.push([item]);
       characters = sizeOf(item);

@@ -21,6 +21,8 @@ export class Kind {
   scope: Kind | undefined;
   /** `same` where each id is another name of one object of that kind. */
   readonly parents = new Map<Kind, "within" | "same">();
+  /** The kinds whose ids are the beginnings of its own. */
+  readonly enclosers = new Set<Kind>();
   lines = 0;
   readonly keys = new Set<string>();
   private above: Set<Kind> | undefined;
@@ -79,6 +81,10 @@ export class Hierarchy {
     }
     const enclosures = addEnclosures(lines, relations);
     this.arrange(relations.list(), enclosures);
+    for (const pair of enclosures) {
+      const [outer, inner] = pair.split(" ");
+      this.kind(inner).enclosers.add(this.kind(outer));
+    }
     this.findWork(lines);
   }
 
@@ -126,8 +132,12 @@ export class Hierarchy {
     const share = (a: string, b: string): number => (together.get(`${a} ${b}`) ?? 0) / (together.get(`${a} ${a}`) ?? 1);
     let found = false;
     for (const { from, to } of relations.filter(({ cardinality }) => cardinality === "m:n")) {
-      for (const [inner, outer] of [[to, from].map((name) => this.kind(name)), [from, to].map((name) => this.kind(name))]) {
-        if (long.has(inner.name) || inner.isActor || outer.isActor || outer.isRequest || inner.scope || outer.scope) continue;
+      for (const [inner, outer] of [
+        [to, from].map((name) => this.kind(name)),
+        [from, to].map((name) => this.kind(name)),
+      ]) {
+        if (long.has(inner.name) || inner.isActor || outer.isActor || outer.isRequest || inner.scope || outer.scope)
+          continue;
         if (share(inner.name, outer.name) < NEARLY_ALWAYS) continue;
         inner.scope = outer;
         found = true;
@@ -143,9 +153,14 @@ export class Hierarchy {
       const [encloses, isEnclosed] = [enclosures.has(`${from} ${to}`), enclosures.has(`${to} ${from}`)];
       // `task_m` and `task_r` are two sorts of one thing.
       if (cardinality === "m:n" || (from.split("_")[0] === to.split("_")[0] && !encloses && !isEnclosed)) return [];
-      if (cardinality === "1:n") return isEnclosed ? [] : [{ parent, child, how: "within" as const, rank: encloses ? 0 : 1 }];
+      // That something seldom named was only ever seen with one id proves nothing.
+      const isChance = parent.keys.size === 1 && !parent.isActor && !encloses && parent.lines < child.lines;
+      if (cardinality === "1:n" && isChance) return [];
+      if (cardinality === "1:n")
+        return isEnclosed ? [] : [{ parent, child, how: "within" as const, rank: encloses ? 0 : 1 }];
       const isOrdered = encloses || isEnclosed || parent.isActor || child.isActor;
-      if (isOrdered ? isEnclosed || (!encloses && child.isActor) : weight(child) > weight(parent)) [parent, child] = [child, parent];
+      if (isOrdered ? isEnclosed || (!encloses && child.isActor) : weight(child) > weight(parent))
+        [parent, child] = [child, parent];
       return [{ parent, child, how: isOrdered ? ("within" as const) : ("same" as const), rank: isOrdered ? 0 : 2 }];
     });
     for (const { parent, child, how } of edges.sort((a, b) => a.rank - b.rank)) {
@@ -159,7 +174,9 @@ export class Hierarchy {
     const own = new Map<Kind, number>();
     for (const line of lines) {
       const kinds = [...new Set(line.map(({ kind }) => this.kind(kind)))];
-      const particular = kinds.some(({ isRequest }) => isRequest) ? [] : mostParticular(kinds.map((kind) => ({ kind })));
+      const particular = kinds.some(({ isRequest }) => isRequest)
+        ? []
+        : mostParticular(kinds.map((kind) => ({ kind })));
       if (particular.length === 1) own.set(particular[0].kind, (own.get(particular[0].kind) ?? 0) + 1);
     }
     for (const kind of this.kinds.values()) {
@@ -185,6 +202,16 @@ function addEnclosures(lines: readonly Reference[][], relations: Relations): Set
   const built = [...new Set(lines.flat())].filter(({ stem }) => stem !== "");
   const byStem = new Map<string, Reference[]>();
   for (const reference of built) entryIn(byStem, reference.stem, () => []).push(reference);
+  // Where lines name both kinds, they show whether the likeness of the ids means anything.
+  const agreement = new Map<string, number>();
+  for (const line of lines) {
+    for (const outer of line) {
+      for (const inner of outer.stem === "" ? [] : line) {
+        const pair = `${outer.kind} ${inner.kind}`;
+        agreement.set(pair, (agreement.get(pair) ?? 0) + (inner.stem.startsWith(outer.stem) ? 1 : -1));
+      }
+    }
+  }
   const enclosures = new Set<string>();
   for (const inner of built) {
     const stems = shorterStems(inner.stem).filter((stem) => byStem.has(stem));
@@ -193,6 +220,7 @@ function addEnclosures(lines: readonly Reference[][], relations: Relations): Set
       for (const outer of byStem.get(stem)?.slice(0, MAX_KINDS) ?? []) {
         const isEqual = stem === inner.stem;
         if (stem.length < TELLING_STEM && (isEqual || !relations.meet(outer.kind, inner.kind))) continue;
+        if (outer.kind === inner.kind || (agreement.get(`${outer.kind} ${inner.kind}`) ?? 0) < 0) continue;
         relations.add(outer.kind, outer.key, inner.kind, inner.key);
         if (!isEqual) enclosures.add(`${outer.kind} ${inner.kind}`);
       }

@@ -1,5 +1,5 @@
 /** Finds the ids among a line's words, and names their kinds. */
-import { FILLERS, THINGS, UNITS, VALUE_WORDS } from "./vocabulary.ts";
+import { ACTORS, FILLERS, THINGS, UNITS, VALUE_WORDS } from "./vocabulary.ts";
 import { Word, type Words } from "./words.ts";
 
 export interface Id {
@@ -82,7 +82,8 @@ function plain(text: string, noun: string, form: string): Id {
 
 function built(text: string, prefix: string, stem: string, label: Label): Id {
   const isInitial = prefix.length <= 2;
-  if (isInitial && label.isThing) return plain(text, label.noun, "");
+  if ((isInitial && label.isThing) || (ACTORS.has(label.noun) && /^\d+$/.test(stem)))
+    return plain(text, label.noun, "");
   const lower = prefix.toLowerCase();
   let name = Object.hasOwn(SYNONYMS, lower) ? SYNONYMS[lower] : lower;
   if (/[A-Za-z]/.test(stem)) for (const letters of stem.match(/(?<![^-_])[A-Za-z]+/g) ?? []) name += `_${letters}`;
@@ -97,7 +98,8 @@ function idOf(text: string, label: Label, inHeader: boolean): Id | undefined {
     if (label.isThing && text[0] !== "-") return { text, name, isNamed: true, isNumber: true, stem: "" };
     return inHeader && !number[1] && !label.noun && text.length === 8 ? plain(text, "", "hex8") : undefined;
   }
-  if (HEX.test(text) && (text.length >= 8 || label.isThing || inHeader)) return plain(text, label.noun, `hex${text.length}`);
+  if (HEX.test(text) && (text.length >= 8 || label.isThing || inHeader))
+    return plain(text, label.noun, `hex${text.length}`);
   if (text.length >= 36 && UUID.test(text)) return plain(text.slice(0, 36), label.noun, "uuid");
   if (text.charCodeAt(0) > 57) {
     const parts = BUILT.exec(text);
@@ -112,7 +114,11 @@ function idOf(text: string, label: Label, inHeader: boolean): Id | undefined {
 }
 
 function add(ids: Id[], id: Id | undefined): void {
-  if (id && ids.length < MAX_IDS && !ids.some(({ text, name }) => text === id.text && (!id.isNumber || name === id.name))) {
+  if (
+    id &&
+    ids.length < MAX_IDS &&
+    !ids.some(({ text, name }) => text === id.text && (!id.isNumber || name === id.name))
+  ) {
     ids.push(id);
   }
 }

@@ -22,7 +22,10 @@ export interface ImportSummary {
 }
 
 /** The same files, read the same way, make the same run, whose batches a collector then knows. */
-function runOf(files: readonly LogFile[], { host, service, dateOrder, year, timezone, version }: ImportOptions): string {
+function runOf(
+  files: readonly LogFile[],
+  { host, service, dateOrder, year, timezone, version }: ImportOptions,
+): string {
   if (!files.every(({ canReadAgain }) => canReadAgain)) return `logs-${randomUUID()}`;
   const contents = files.map(({ file, stem }) => `${stem} ${file.digest()}`).sort();
   const all = JSON.stringify([contents, host, service, dateOrder, year, timezone, version]);
@@ -35,7 +38,7 @@ export async function importLogs(paths: readonly string[], options: ImportOption
   const total = files.reduce((sum, { file }) => sum + (file.size ?? Number.NaN), 0) || 0;
   const head = { run: runOf(files, options), host: options.host ?? "logs", version: options.version };
   const batches = new WorkflowBatches(head);
-  const grouping = new Grouping((steps, part) => batches.add(steps, part));
+  const grouping = new Grouping((steps, isCut) => batches.add(steps, isCut));
   const timeline = new Timeline(files, options);
   const send = async (): Promise<void> => {
     for (const batch of batches.ready.splice(0)) await options.onBatch(batch);
@@ -45,7 +48,10 @@ export async function importLogs(paths: readonly string[], options: ImportOption
     await send();
   };
   await timeline.read(grouping.add.bind(grouping), () => {
-    options.onProgress?.(files.reduce((sum, { bytesRead }) => sum + bytesRead, 0), total);
+    options.onProgress?.(
+      files.reduce((sum, { bytesRead }) => sum + bytesRead, 0),
+      total,
+    );
     return close(false);
   });
   await close(true);

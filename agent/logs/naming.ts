@@ -36,6 +36,10 @@ export function shorterStems(stem: string): string[] {
   return stems;
 }
 
+function withoutLastPart(text: string): string {
+  return text.slice(0, Math.max(text.lastIndexOf("_"), 0));
+}
+
 function usesOf(sample: readonly (readonly Id[])[]): Map<string, Use> {
   const uses = new Map<string, Use>();
   for (const [line, ids] of sample.entries()) {
@@ -79,6 +83,8 @@ function isVersioned({ stems }: Use, enclosing: ReadonlySet<string>): boolean {
 export class Naming {
   private readonly aliases = new Map<string, string>();
   private readonly versioned = new Set<string>();
+  /** Another id of the same kind with a number added, as in the name of a file. */
+  private readonly suffixed = new Set<string>();
   /** Such as `ssh2`: there is only one, and nothing calls it an id. */
   private readonly mereWords = new Set<string>();
   private readonly names: Set<string>;
@@ -96,6 +102,7 @@ export class Naming {
         .find(([other, otherUse]) => (use.isNamed || !use.beside.has(other)) && isSameKind(use, otherUse));
       if (better) this.aliases.set(name, this.aliases.get(better[0]) ?? better[0]);
       if (isVersioned(use, enclosing)) this.versioned.add(name);
+      for (const text of use.texts.keys()) if (use.texts.has(withoutLastPart(text))) this.suffixed.add(text);
       const [stem] = use.stems;
       const isLone = use.texts.size === 1 && stem !== undefined && /^[\d.]{1,7}$/.test(stem) && !enclosing.has(stem);
       if (isLone && !better && !THINGS.has(name)) this.mereWords.add([...use.texts.keys()][0]);
@@ -109,7 +116,14 @@ export class Naming {
   referenceOf({ name, text: whole, stem, isNamed, isNumber }: Id): Reference | undefined {
     if (!this.names.has(name) || (stem !== "" && this.mereWords.has(whole))) return undefined;
     const kind = this.aliases.get(name) ?? name;
-    const text = stem.includes("_") && this.versioned.has(name) ? whole.slice(0, whole.lastIndexOf("_")) : whole;
-    return { kind, key: isNumber ? `${kind} ${text}` : text, text, stem, isNamed };
+    const hasSuffix = stem.includes("_") && (this.versioned.has(name) || this.suffixed.has(whole));
+    const text = hasSuffix ? withoutLastPart(whole) : whole;
+    return {
+      kind,
+      key: isNumber ? `${kind} ${text}` : text,
+      text,
+      stem: hasSuffix ? withoutLastPart(stem) : stem,
+      isNamed,
+    };
   }
 }

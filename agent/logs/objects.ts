@@ -150,7 +150,8 @@ export class OpenObjects {
 
   private named(reference: Reference, line: Logged): LogObject {
     let object = this.byKey.get(reference.key);
-    if (!object || (line.time - object.last > REUSED_AFTER && reference.text.length < SHORT_ID)) object = this.open(reference);
+    if (!object || (line.time - object.last > REUSED_AFTER && reference.text.length < SHORT_ID))
+      object = this.open(reference);
     else if (reference.isNamed && !object.reference.isNamed) {
       object.reference.isNamed = true;
       object.rename(this.hierarchy.kind(reference.kind));
@@ -169,14 +170,16 @@ export class OpenObjects {
   private relate(objects: LogObject[], line: Logged): void {
     for (const [index, { parent, reference }] of objects.entries()) {
       // What lay within one request and now turns up in another is a new object with the old id.
-      const hasMoved = parent?.kind.isRequest && !objects.includes(parent) && objects.some(({ kind }) => kind === parent.kind);
+      const hasMoved =
+        parent?.kind.isRequest && !objects.includes(parent) && objects.some(({ kind }) => kind === parent.kind);
       if (hasMoved) objects[index] = touch(this.open(reference), line);
     }
     for (const object of objects) {
       for (const other of objects) {
         if (other.kind === object.kind) continue;
         object.offer(other);
-        if (object.related.length < MAX_RELATED && !object.related.includes(other.label)) object.related.push(other.label);
+        if (object.related.length < MAX_RELATED && !object.related.includes(other.label))
+          object.related.push(other.label);
       }
     }
   }
@@ -189,7 +192,10 @@ export class OpenObjects {
       if (object.kind.parents.size === 0) continue;
       const { stem } = object.reference;
       for (const outer of [...(stem.length >= TELLING_STEM ? [stem] : []), ...shorterStems(stem)]) {
-        for (const other of byStem.get(outer)?.slice(0, MAX_RELATED) ?? []) object.offer(other);
+        for (const other of byStem.get(outer)?.slice(0, MAX_RELATED) ?? []) {
+          if (outer === stem ? object.kind.enclosers.size === 0 : object.kind.enclosers.has(other.kind))
+            object.offer(other);
+        }
       }
     }
   }

@@ -3,7 +3,6 @@ import { entryIn } from "../../proto/maps.ts";
 
 /** A few exceptions are allowed: lines get lost, and ids get used again. */
 const NEARLY_ALL = 0.95;
-const MANY = Symbol("many");
 
 export type Cardinality = "1:1" | "1:n" | "m:n";
 
@@ -15,8 +14,8 @@ export interface Relation {
 }
 
 export class Relations {
-  /** By kind, other kind and id: the id of the other kind that it was seen with. */
-  private readonly partners = new Map<string, Map<string, Map<string, string | typeof MANY>>>();
+  /** By kind, other kind and id: the ids of the other kind that it was seen with. */
+  private readonly partners = new Map<string, Map<string, Map<string, string | Set<string>>>>();
 
   add(kind: string, id: string, otherKind: string, otherId: string): void {
     if (kind === otherKind) return;
@@ -43,14 +42,20 @@ export class Relations {
 
   private hasOne(kind: string, otherKind: string): boolean {
     const ids = this.partners.get(kind)?.get(otherKind) ?? new Map();
-    let single = 0;
-    for (const partner of ids.values()) if (partner !== MANY) single++;
-    return single >= NEARLY_ALL * ids.size;
+    let pairs = 0;
+    for (const partners of ids.values()) pairs += typeof partners === "string" ? 1 : partners.size;
+    return ids.size >= NEARLY_ALL * pairs;
   }
 
   private note(kind: string, id: string, otherKind: string, otherId: string): void {
-    const ids = entryIn(entryIn(this.partners, kind, () => new Map()), otherKind, () => new Map());
+    const ids = entryIn(
+      entryIn(this.partners, kind, () => new Map()),
+      otherKind,
+      () => new Map(),
+    );
     const known = ids.get(id);
-    if (known !== otherId) ids.set(id, known === undefined ? otherId : MANY);
+    if (known === undefined) ids.set(id, otherId);
+    else if (typeof known !== "string") known.add(otherId);
+    else if (known !== otherId) ids.set(id, new Set([known, otherId]));
   }
 }

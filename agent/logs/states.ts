@@ -19,6 +19,8 @@ export interface Sense {
   done: string[];
   stems: Set<string>;
   flows: boolean;
+  /** It may say how long the work took. */
+  timed: boolean;
 }
 
 const senses = new WeakMap<Template, Sense>();
@@ -37,13 +39,15 @@ export function senseOf(template: Template): Sense {
   const words: string[] = text.replace(/\babout to (\w+)/, "$1ing").match(/[a-z]{2,}/g) ?? [];
   // In `failed to start` and `finished starting`, the first word decides.
   const marker = words.find((word) => STARTS.has(word) || ENDS.has(word)) ?? "";
-  const stems = (ending: string): string[] => words.filter((word) => word.length > 4 && word.endsWith(ending)).map(stemOf);
+  const stems = (ending: string): string[] =>
+    words.filter((word) => word.length > 4 && word.endsWith(ending)).map(stemOf);
   sense = {
     starts: STARTS.has(marker),
     ends: ENDS.has(marker),
     doing: ENDS.has(marker) ? [] : stems("ing"),
     done: stems("ed"),
     stems: new Set(words.filter((word) => word !== marker && !FILLERS.has(word)).map(stemOf)),
+    timed: /took|duration|elapsed|latency|time|\bin <\*>/.test(text),
     flows: speaksOfFlow(template.parts.map(({ word }) => word)),
   };
   senses.set(template, sense);
@@ -68,10 +72,12 @@ function fit(start: Sense, end: Sense): number {
 const fits = new WeakMap<Sense, WeakMap<Sense, number>>();
 
 function knownFit(start: Sense, end: Sense): number {
-  let known = fits.get(start);
-  if (!known) fits.set(start, (known = new WeakMap()));
+  const known = fits.get(start) ?? new WeakMap<Sense, number>();
   let value = known.get(end);
-  if (value === undefined) known.set(end, (value = fit(start, end)));
+  if (value === undefined) {
+    value = fit(start, end);
+    fits.set(start, known.set(end, value));
+  }
   return value;
 }
 

@@ -21,7 +21,11 @@ function straysOf(lines: readonly Logged[]): Stray[] {
   let [returns, waiting] = [0, 0];
   for (const line of lines) {
     if (!line.owner) {
-      strays.push({ line, before: before && line.time - before.time <= MAX_GAP ? before : undefined, after: undefined });
+      strays.push({
+        line,
+        before: before && line.time - before.time <= MAX_GAP ? before : undefined,
+        after: undefined,
+      });
       continue;
     }
     for (; waiting < strays.length; waiting++) {
@@ -40,7 +44,12 @@ function straysOf(lines: readonly Logged[]): Stray[] {
 export function followThreads(lines: readonly Logged[]): Logged[] {
   const threads = new Map<Writer, Map<string, Logged[]>>();
   for (const line of lines) {
-    if (line.thread) entryIn(entryIn(threads, line.writer, () => new Map()), line.thread, (): Logged[] => []).push(line);
+    if (line.thread)
+      entryIn(
+        entryIn(threads, line.writer, () => new Map()),
+        line.thread,
+        (): Logged[] => [],
+      ).push(line);
   }
   const strays = [...threads.values()].flatMap((byName) => [...byName.values()].flatMap(straysOf));
   // Between two objects, a template either closes the one or opens the other. All its lines vote on which.

@@ -100,7 +100,8 @@ class Cursor {
     this.hasTimes = first >= 0;
     // What precedes the first time is a banner.
     if (first > 0 && first <= entries.length / 2 + 10) entries.splice(0, first);
-    if (first < 0) this.doubt("time", `${file.name} has no timestamps; its lines get the time when it was last written`);
+    if (first < 0)
+      this.doubt("time", `${file.name} has no timestamps; its lines get the time when it was last written`);
     const doubt = (kind: Doubt, assumed: string): void => this.doubt(kind, `${file.name} ${DOUBTS[kind](assumed)}`);
     const modified = file.modified;
     if (!this.order) {
@@ -130,7 +131,10 @@ class Cursor {
       const time = stamp && calendar.timeOf(stamp);
       if (stamp && time === undefined) {
         const remedy = stamp.numbers ? "; check --date-order" : "";
-        this.doubt("bad", `${this.file.name}:${number} has an impossible date, and gets the time of the line before${remedy}`);
+        this.doubt(
+          "bad",
+          `${this.file.name}:${number} has an impossible date, and gets the time of the line before${remedy}`,
+        );
       }
       this.last = time ?? (this.last === undefined ? this.file.modified : this.last + Number(!this.hasTimes));
       return this.last;
@@ -167,7 +171,8 @@ export class Timeline {
     const open: Cursor[] = [];
     try {
       const waiting = await this.byFirstTime();
-      if (waiting.length === 0 && !this.settings.signal?.aborted) throw new Failure("the logs have no lines", "check the files");
+      if (waiting.length === 0 && !this.settings.signal?.aborted)
+        throw new Failure("the logs have no lines", "check the files");
       while (waiting.length + open.length > 0 && !this.settings.signal?.aborted) {
         const next = waiting.at(-1);
         const canOpen = next !== undefined && open.length < MAX_OPEN_FILES;
@@ -177,7 +182,10 @@ export class Timeline {
           continue;
         }
         const cursor = open.shift() as Cursor;
-        const until = Math.min(open[0]?.time ?? Number.POSITIVE_INFINITY, canOpen ? next.time : Number.POSITIVE_INFINITY);
+        const until = Math.min(
+          open[0]?.time ?? Number.POSITIVE_INFINITY,
+          canOpen ? next.time : Number.POSITIVE_INFINITY,
+        );
         if (this.pass(cursor, until, onEntry)) place(open, cursor);
         else {
           await pause();

@@ -29,6 +29,7 @@ const DIRECTIONS = new Map<string, keyof Ends>([
 ]);
 /** How many words before a host may say which way the work goes. */
 const REACH = 5;
+const MAX_DURATION_SECONDS = 86_400;
 const MAX_HOST_LENGTH = 255;
 
 function nameAt(words: Words, index: number): string {
@@ -49,16 +50,27 @@ export function findValues(words: Words, ids: readonly Id[]): Value[] {
     const written = match[2] || (hasUnit ? words.at(index + 1) : (inName?.[1] ?? inName?.[2] ?? "").toLowerCase());
     const [unit, factor] = UNITS.get(written) ?? ["", 1];
     const after = hasUnit ? index + 2 : index + 1;
-    const follows = after < words.count && words.starts[after] - words.ends[after - 1] === 1 ? nameAt(words, after) : "";
-    const name = before || follows || { B: "size", s: "time" }[unit] || "value";
+    const follows =
+      after < words.count && words.starts[after] - words.ends[after - 1] === 1 ? nameAt(words, after) : "";
+    const isTime = unit === "s" && index > 0 && words.at(index - 1) === "in";
+    const name = before || (!isTime && follows) || { B: "size", s: "time" }[unit] || "value";
     values.push({ name: name.toLowerCase(), amount: Number((Number(match[1]) * factor).toPrecision(15)), unit });
   }
   return values;
 }
 
+/** The microseconds that a line says some work took, with a unit; else 0. */
+export function findDuration(words: Words): number {
+  const isDuration = ({ name, unit }: Value): boolean =>
+    unit === "s" && /^(?:took|duration|elapsed|latency|(?:response|request)?_?time)(?:_?[mun]?s)?$/.test(name);
+  const amount = findValues(words, []).find(isDuration)?.amount ?? 0;
+  return amount > 0 && amount <= MAX_DURATION_SECONDS ? Math.round(amount * 1e6) : 0;
+}
+
 function hostAt(words: Words, index: number): string {
   const word = words.at(index);
-  const isCalledHost = index > 0 && words.ends[index - 1] - words.starts[index - 1] === 4 && words.at(index - 1) === "host";
+  const isCalledHost =
+    index > 0 && words.ends[index - 1] - words.starts[index - 1] === 4 && words.at(index - 1) === "host";
   const host = HOST.exec(word)?.[1] ?? (isCalledHost && /^[\w.-]+$/.test(word) && !FILLERS.has(word) ? word : "");
   return host.length > MAX_HOST_LENGTH || NOT_A_HOST.test(host) ? "" : host;
 }

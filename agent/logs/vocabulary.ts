@@ -66,7 +66,8 @@ export function isOutcome(word: string): boolean {
   return OUTCOMES.has(word.toLowerCase()) || /^[A-Za-z]{3,}(?:ed|ing|ly)$/.test(word);
 }
 
-export const STARTS = words(`begin begins beginning began start starts starting started launch launches launching launched
+export const STARTS =
+  words(`begin begins beginning began start starts starting started launch launches launching launched
   open opening opened running enter entering entered established acquired`);
 
 export const ENDS = words(`end ends ended finish finishes finished done complete completes completed close closes closed

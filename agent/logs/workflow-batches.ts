@@ -3,7 +3,7 @@ import { hashPair } from "../../proto/hash.ts";
 import { entryIn } from "../../proto/maps.ts";
 import { type Batch, type Connection, type Operation, RecordFlag, RecordKind } from "../../proto/records.ts";
 import { LOG_PROTOCOL, LogAttribute } from "../../proto/workflows.ts";
-import { emptyDraft, Table, takeColumns } from "../streams/draft.ts";
+import { emptyDraft, Table, takeColumns } from "../streams/recorder.ts";
 import type { Logged, Writer } from "./logged.ts";
 import { hashWord } from "./words.ts";
 import type { Step } from "./workflow.ts";
@@ -31,12 +31,13 @@ export class WorkflowBatches {
   private readonly writers = new Table<Writer>(({ service }) => service.length);
   private readonly operations = { numbers: new Map<string, Map<string, number>>(), values: [] as Operation[] };
   private readonly connections = { numbers: new Map<string, number>(), values: [] as Connection[] };
+  private readonly keys = new Map<number, number>();
   private readonly starts = new Map<number, number>();
 
   constructor(private readonly head: RunHead) {}
 
-  /** `part` counts the paths, from 1, of a workflow that is too large for one; else it is 0. */
-  add(steps: readonly Step[], part: number): void {
+  /** `isCut` if this is only a part of a workflow that is too large for one path. */
+  add(steps: readonly Step[], isCut: boolean): void {
     if (steps.length === 0) return;
     const { columns } = this;
     const shift = this.crowdShift(steps[0].start);
@@ -44,7 +45,7 @@ export class WorkflowBatches {
       const row = this.rows++;
       const line = step.role === "loose" ? undefined : step.lines[0];
       columns.kind[row] = RecordKind.Step;
-      columns.flags[row] = flagsOf(step, line) | (part > 0 && line === undefined && step.role !== "loose" ? RecordFlag.Damaged : 0);
+      columns.flags[row] = flagsOf(step, line) | (isCut && step.role === "object" ? RecordFlag.Damaged : 0);
       columns.time[row] = step.start + shift;
       columns.lead[row] = step.end - step.start;
       columns.process[row] = this.writers.numberOf(step.writer);
@@ -55,7 +56,7 @@ export class WorkflowBatches {
       if (step.target) columns.text[row] = this.strings.numberOf(step.target);
       if (step.headers) columns.headers[row] = this.strings.numberOf(step.headers);
       if (line?.ends) columns.connection[row] = this.connectionOf(line.ends.from, line.ends.to);
-      if (step.parent < 0) columns.key[row] = keyOf(steps, part);
+      if (step.parent < 0) columns.key[row] = this.unusedKey(keyOf(steps));
       for (const logged of step.lines) this.addLine(logged, shift, line === undefined);
     }
     this.watermark = Math.max(this.watermark, steps[0].end);
@@ -95,6 +96,14 @@ export class WorkflowBatches {
     if (withTemplate && template.current.text) columns.subject[row] = strings.numberOf(template.current.text);
   }
 
+  /** Equal lines may begin several paths in one instant. */
+  private unusedKey(wanted: number): number {
+    if (this.keys.size === MAX_REMEMBERED_STARTS) this.keys.clear();
+    const earlier = this.keys.get(wanted >>> 1) ?? 0;
+    this.keys.set(wanted >>> 1, earlier + 1);
+    return (wanted + earlier) % 2 ** 32;
+  }
+
   private crowdShift(start: number): number {
     if (this.starts.size === MAX_REMEMBERED_STARTS) this.starts.clear();
     const earlier = this.starts.get(start) ?? 0;
@@ -104,20 +113,31 @@ export class WorkflowBatches {
 
   private operationOf({ role, name, kind, isShared }: Step): number {
     const { numbers, values } = this.operations;
-    return entryIn(entryIn(numbers, name, () => new Map<string, number>()), isShared ? kind : role + kind, () => {
-      const attributes: Record<string, string> = { [LogAttribute.role]: role };
-      if (kind) attributes[LogAttribute.kind] = kind;
-      if (isShared) attributes[LogAttribute.shared] = "true";
-      this.strings.textLength += name.length + kind.length + 100;
-      return values.push({ protocol: LOG_PROTOCOL, name, attributes });
-    });
+    return entryIn(
+      entryIn(numbers, name, () => new Map<string, number>()),
+      isShared ? kind : role + kind,
+      () => {
+        const attributes: Record<string, string> = { [LogAttribute.role]: role };
+        if (kind) attributes[LogAttribute.kind] = kind;
+        if (isShared) attributes[LogAttribute.shared] = "true";
+        this.strings.textLength += name.length + kind.length + 100;
+        return values.push({ protocol: LOG_PROTOCOL, name, attributes });
+      },
+    );
   }
 
   private connectionOf(clientAddress: string, serverAddress: string): number {
     const { numbers, values } = this.connections;
     return entryIn(numbers, `${clientAddress} ${serverAddress}`, () => {
       this.strings.textLength += clientAddress.length + serverAddress.length;
-      return values.push({ id: values.length + 1, transport: "tcp", clientAddress, clientPort: 0, serverAddress, serverPort: 0 });
+      return values.push({
+        id: values.length + 1,
+        transport: "tcp",
+        clientAddress,
+        clientPort: 0,
+        serverAddress,
+        serverPort: 0,
+      });
     });
   }
 }
@@ -128,8 +148,11 @@ function flagsOf({ lines }: Step, line: Logged | undefined): number {
 }
 
 /** With its start and its id, this sets a path apart from every other. */
-function keyOf(steps: readonly Step[], part: number): number {
+function keyOf(steps: readonly Step[]): number {
   const line = steps.find(({ lines }) => lines.length > 0)?.lines[0];
-  const { kind, writer } = steps[0];
-  return hashPair(hashWord(`${kind} ${writer.service}`), hashPair(hashWord(line?.text ?? ""), part));
+  const { kind, writer, target, start } = steps[0];
+  return hashPair(
+    hashWord(`${kind} ${target} ${writer.service}`),
+    hashPair(hashWord(line?.text ?? ""), start % 2 ** 32),
+  );
 }

@@ -5,12 +5,16 @@ import { type LogRole, WITHIN } from "../../proto/workflows.ts";
 import { byTime, type Logged, type Writer } from "./logged.ts";
 import type { LogObject } from "./objects.ts";
 import { pairStates, senseOf } from "./states.ts";
+import { findDuration } from "./values.ts";
+import { Words } from "./words.ts";
 
 const MAX_NAME = 200;
 const MAX_ANCESTORS = 8;
 const ROUTE = /\b(GET|POST|PUT|PATCH|DELETE|HEAD|OPTIONS)"? (?:\w+="?)?(\/[!#->@-~]{0,200})/;
 /** A request's route is looked for in this many of its lines, from each end. */
 const ROUTE_LINES = 3;
+
+const words = new Words();
 
 export interface Step {
   role: LogRole;
@@ -74,7 +78,9 @@ function nodeOf(object: LogObject, share: Share, isWhole: boolean): Node | undef
 /** Requests of one kind of id do many different things, so they go by their route or their first line. */
 function nameOf({ object: { kind }, lines, first }: Node): string {
   if (!kind.isRequest && kind.name !== "process") return kind.name;
-  for (const { text } of lines.length > 2 * ROUTE_LINES ? [...lines.slice(0, ROUTE_LINES), ...lines.slice(-ROUTE_LINES)] : lines) {
+  for (const { text } of lines.length > 2 * ROUTE_LINES
+    ? [...lines.slice(0, ROUTE_LINES), ...lines.slice(-ROUTE_LINES)]
+    : lines) {
     const route = ROUTE.exec(text);
     if (route) return `${route[1]} ${foldIds(Buffer.from(route[2]), 0, route[2].length, undefined, route[2])}`;
   }
@@ -110,7 +116,8 @@ function addVisits(steps: Step[], node: Node, home: number): Map<Writer, number>
   }
   for (const [place, index] of visits.entries()) {
     const visit = steps[index];
-    const isCaller = (other: number): boolean => steps[other].end >= visit.end && steps[other].writer.service !== visit.writer.service;
+    const isCaller = (other: number): boolean =>
+      steps[other].end >= visit.end && steps[other].writer.service !== visit.writer.service;
     if (place > 0) visit.parent = visits.slice(1, place).findLast(isCaller) ?? home;
   }
   return places;
@@ -166,19 +173,43 @@ function addNode(steps: Step[], node: Node, parent: number): void {
 
 function isSecondName(object: LogObject, of: LogObject): boolean {
   const { parent, kind } = object;
-  return parent !== undefined && kind.parents.get(parent.kind) === "same" && (parent === of || isSecondName(parent, of));
+  return (
+    parent !== undefined && kind.parents.get(parent.kind) === "same" && (parent === of || isSecondName(parent, of))
+  );
 }
 
 /** Every parent before its children. Empty if the share has no lines. */
 export function stepsOf(root: LogObject, share: Share, isWhole: boolean): Step[] {
   const steps: Step[] = [];
   const node = nodeOf(root, share, isWhole);
-  if (node) addNode(steps, node, -1);
+  if (!node) return steps;
+  // A request that is only logged at its end began as long before as that line says.
+  const [only] = node.lines;
+  if (
+    node.lines.length === 1 &&
+    root.kind.isRequest &&
+    (senseOf(only.template.current).timed || only.text.includes("="))
+  ) {
+    node.start = Math.max(Math.min(node.start, only.time - findDuration(words.read(only.text))), 0);
+  }
+  addNode(steps, node, -1);
   return steps;
 }
 
 export function looseStep(lines: readonly Logged[]): Step {
   const [{ time, writer }] = lines;
   const name = "lines without an id";
-  return { role: "loose", parent: -1, start: time, end: time, writer, name, kind: "", target: "", headers: "", isShared: false, lines };
+  return {
+    role: "loose",
+    parent: -1,
+    start: time,
+    end: time,
+    writer,
+    name,
+    kind: "",
+    target: "",
+    headers: "",
+    isShared: false,
+    lines,
+  };
 }

@@ -66,8 +66,8 @@ interface LastRecord {
 type Draft = Record<keyof Columns, Float64Array>;
 
 /** Filled again for each batch. Arrays that grew row by row would leave twice their size in garbage. */
-function emptyDraft(): Draft {
-  const column = (): Float64Array => new Float64Array(Limit.recordsPerBatch);
+export function emptyDraft(rows: number = Limit.recordsPerBatch): Draft {
+  const column = (): Float64Array => new Float64Array(rows);
   return {
     kind: column(),
     flags: column(),
@@ -98,14 +98,14 @@ function takeColumn(draft: Float64Array, rows: number): number[] {
   return values;
 }
 
-function takeColumns(draft: Draft, rows: number): Columns {
+export function takeColumns(draft: Draft, rows: number): Columns {
   const columns = {} as Columns;
   for (const name of Object.keys(draft) as (keyof Columns)[]) columns[name] = takeColumn(draft[name], rows);
   return columns;
 }
 
 /** The values that one batch names, each once. */
-class Table<Value> {
+export class Table<Value> {
   private numbers = new Map<Value, number>();
   private lastValue: Value | undefined = undefined;
   private lastNumber = 0;

@@ -1,52 +1,32 @@
 import type { Command } from "commander";
 import type { StreamFlags } from "../../agent/streams/settings.ts";
-import type { Storage } from "../../collector/status.ts";
 import { counted, formatSize } from "../format.ts";
 import {
   collectorOption,
   databaseOption,
   hostOption,
   journalSizeOption,
-  type SecurityOptions,
-  securityOf,
   securityOptions,
   streamOptions,
   withOptions,
 } from "../options.ts";
 import { Progress } from "../progress.ts";
-import type { ReplaySink } from "../replay-sink.ts";
+import { type DestinationOptions, describeOutcome, destinationOf } from "../replay-destination.ts";
 import { stopSignal } from "../signals.ts";
-import { chosenCollector } from "../source.ts";
 import { say } from "../terminal.ts";
 import { VERSION } from "../version.ts";
 
-interface Options extends SecurityOptions, StreamFlags {
-  db: string;
+interface Options extends DestinationOptions, StreamFlags {
   host: string;
-  journalSize: number;
-}
-
-function describeStored({ pathsWritten, duplicateBatches }: Storage, file: string): string {
-  if (pathsWritten === 0 && duplicateBatches > 0) return `${file} has them from an earlier replay, and is unchanged`;
-  return `stored ${counted(pathsWritten, "path")} in ${file}`;
 }
 
 /** Returns the line that sums it up. */
 async function replay(files: string[], options: Options, command: Command, progress: Progress): Promise<string> {
-  const collector = chosenCollector(command);
-  const [{ replayCaptures }, { readStreamSettings }, { ReplaySink }] = await Promise.all([
+  const sink = destinationOf(command, options);
+  const [{ replayCaptures }, { readStreamSettings }] = await Promise.all([
     import("../../agent/capture/pcap/replay.ts"),
     import("../../agent/streams/settings.ts"),
-    import("../replay-sink.ts"),
   ]);
-  // Opened at the first batch, so that a file which is no capture leaves no database behind.
-  let opened: Promise<ReplaySink> | undefined;
-  const sink = (): Promise<ReplaySink> => {
-    opened ??= collector
-      ? ReplaySink.toCollector(collector, options.host, securityOf(options))
-      : ReplaySink.toDatabase(options.db, options.journalSize);
-    return opened;
-  };
   const signal = stopSignal();
   const { packets, exchanges } = await replayCaptures(files, {
     host: options.host,
@@ -64,7 +44,7 @@ async function replay(files: string[], options: Options, command: Command, progr
   progress.update(0, 0, "linking");
   const storage = await (await sink()).close();
   const amount = `${counted(packets, "packet")} and ${counted(exchanges, "exchange")}`;
-  const outcome = storage ? describeStored(storage, options.db) : "sent them to the collector";
+  const outcome = describeOutcome(storage, options.db, "replay");
   return `${signal.aborted ? "stopped after" : "read"} ${amount}; ${outcome}`;
 }
 

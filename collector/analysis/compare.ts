@@ -6,6 +6,7 @@ import type { Endpoint, Model } from "./model.ts";
 import { examplesAt, isLoop, shapesOf } from "./shapes.ts";
 import { rankTest, type Share, SIGNIFICANCE, shareTest } from "./significance.ts";
 import { LOOP, type StepNode } from "./step-tree.ts";
+import { isAction } from "./steps.ts";
 
 /** The least changes that are reported: a factor, and an amount. */
 const CALLS = { factor: 1.25, amount: 0.05 };
@@ -181,7 +182,7 @@ class Comparison {
   private calls(pair: Pair<Endpoint>, parents: Pair<StepNode>, nodes: Pair<StepNode | undefined>): void {
     const side = nodes[1] ? 1 : 0;
     const node = nodes[side];
-    if (node?.step.kind !== "call") return;
+    if (!node || !isAction(node.step.kind, node.step.protocol)) return;
     const [before, after] = [0, 1].map((at) => repeatsOf(nodes[at], parents[at]));
     const looped = side === 1 && isLoop(node) && after.mean > before.mean && !(nodes[0] && isLoop(nodes[0]));
     const found: Found = {

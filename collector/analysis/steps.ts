@@ -1,4 +1,5 @@
 /** What every question reads off a single path. */
+import { LOG_PROTOCOL } from "../../proto/workflows.ts";
 import type { Span } from "../path.ts";
 
 /** A link that is right less often than this is unsure. */
@@ -24,6 +25,11 @@ export function isStep({ kind, service, operation }: Span, step: Step): boolean 
     kind === step.kind &&
     operation.protocol === step.protocol
   );
+}
+
+/** Whether it is something that its parent does: a call, or any step of a workflow from logs. */
+export function isAction(kind: Span["kind"], protocol: string): boolean {
+  return kind === "call" || protocol === LOG_PROTOCOL;
 }
 
 /** Only such a path may lead to a finding: it is complete, and all its links are sure. */

@@ -1,5 +1,6 @@
 /** A span's fields under the names of the OpenTelemetry semantic conventions. */
 import type { SdkSpan } from "../../proto/sdk-span.ts";
+import { LOG_PROTOCOL } from "../../proto/workflows.ts";
 import type { Span } from "../path.ts";
 
 type Scalar = string | number | boolean;
@@ -101,7 +102,10 @@ function seenAttributes(span: Span): Attributes {
     attributes[key] = INTEGERS.has(key) ? integerOf(text) : text;
   }
   addTargetAndStatus(attributes, span);
-  if (span.headers) addHeaders(attributes, span.headers);
+  if (span.operation.protocol === LOG_PROTOCOL) {
+    attributes["network.transport"] = undefined;
+    attributes["pathloom.log.related"] = span.headers ? span.headers.split("\n") : undefined;
+  } else if (span.headers) addHeaders(attributes, span.headers);
   attributes["pathloom.request.size"] = span.requestBytes;
   attributes["pathloom.reply.size"] = span.replyBytes;
   if (span.cpu !== undefined) attributes["pathloom.cpu.time_us"] = span.cpu;

@@ -8,7 +8,7 @@ import { type Attributes, attributesOf, failed, type Value } from "./otlp-attrib
 /** The instrumentation scope of all that Pathloom exports. */
 export const EXPORT_SCOPE = "pathloom";
 
-const SpanKind = { Server: 2, Client: 3, Producer: 4, Consumer: 5 } as const;
+const SpanKind = { Internal: 1, Server: 2, Client: 3, Producer: 4, Consumer: 5 } as const;
 const STATUS_ERROR = 2;
 const NO_ID = /^0*$/;
 
@@ -33,6 +33,7 @@ function keyValues(attributes: Attributes): object[] {
 /** A database that pushes a message is nobody's client, and its subscriber no server. */
 function kindOf({ kind, sdk, sdkOnly, operation: { attributes } }: Span): number {
   if (sdk && sdkOnly) return SDK_KINDS.indexOf(kind === "internal" ? kind : sdk.kind) + 1;
+  if (kind === "internal") return SpanKind.Internal;
   const pushed = "db.system.name" in attributes && attributes["messaging.operation.type"] === "process";
   if (kind === "call") return pushed ? SpanKind.Producer : SpanKind.Client;
   return pushed ? SpanKind.Consumer : SpanKind.Server;

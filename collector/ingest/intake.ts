@@ -7,6 +7,7 @@ import { Failure } from "../../proto/failure.ts";
 import type { Receipt } from "../../proto/ingest.ts";
 import { relayed } from "../../proto/misuse.ts";
 import type { Batch } from "../../proto/records.ts";
+import { LOG_PROTOCOL } from "../../proto/workflows.ts";
 import type { ServiceReport } from "../link/report.ts";
 import type { Path } from "../path.ts";
 import { LINKER_FAULTS, type Status } from "../status.ts";
@@ -189,9 +190,12 @@ export class Intake {
 
   private resume(): Linking {
     this.resumedAt = now();
-    // A replayed capture has no pids. No plan governed it, nor what an SDK reports.
+    // A replayed capture has no pids. No plan governed it, an import, or what an SDK reports.
     const keeps = ({ spans: [root] }: Path): boolean =>
-      root.pid === 0 || root.sdk !== undefined || !isOutsideWindows(this.plan, root.start);
+      root.pid === 0 ||
+      root.operation.protocol === LOG_PROTOCOL ||
+      root.sdk !== undefined ||
+      !isOutsideWindows(this.plan, root.start);
     this.linking = Linking.resume(this.archive.store, this.archive.journal, keeps);
     if (this.problem) this.report("");
     return this.linking;

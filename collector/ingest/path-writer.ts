@@ -10,6 +10,7 @@ import { pathId } from "../path-id.ts";
 import type { PathStore } from "../store/path-store.ts";
 import { overlappingAny, type Range, SLACK } from "./relatives.ts";
 import { Splicer } from "./splicer.ts";
+import { holdsWorkflows, workflowsOf } from "./workflows.ts";
 
 /** A stored parent is looked for this close to its known start. */
 const ANCHOR_SLACK = 1000;
@@ -40,6 +41,13 @@ export class PathWriter {
 
   add(batch: Batch, arrival: Arrival): void {
     this.position ||= arrival.position;
+    if (holdsWorkflows(batch)) {
+      this.store.append(workflowsOf(batch), []);
+      this.linker.skip(arrival.position);
+      this.write();
+      this.splice(arrival.receivedAt);
+      return;
+    }
     if (batch.sdkSpans) {
       this.linker.skip(arrival.position);
       this.splicer.add(batch.sdkSpans, arrival);

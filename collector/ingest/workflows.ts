@@ -1,5 +1,6 @@
 /** The paths of an import, which arrive whole and need no linking. */
 import { type Batch, RecordFlag, RecordKind } from "../../proto/records.ts";
+import { logRoleOf } from "../../proto/workflows.ts";
 import type { LogLine, Path, Span } from "../path.ts";
 import { pathId } from "../path-id.ts";
 
@@ -15,8 +16,10 @@ function spanAt({ columns, strings, processes, operations, connections }: Batch,
   const confidence = Math.min(columns.polls[row], 1000) / 1000;
   const process = processes[columns.process[row] - 1];
   const connection = columns.connection[row] > 0 ? connections[columns.connection[row] - 1] : undefined;
+  const operation = operations[columns.operation[row] - 1];
+  const isRequest = parent < 0 || logRoleOf(operation) === "visit";
   return {
-    kind: flags & RecordFlag.Sent ? "call" : "request",
+    kind: isRequest ? "request" : flags & RecordFlag.Sent ? "call" : "internal",
     parent,
     rule: parent < 0 ? undefined : confidence < 1 ? "thread" : "token",
     confidence,
@@ -26,7 +29,7 @@ function spanAt({ columns, strings, processes, operations, connections }: Batch,
     host: strings[columns.trace[row]],
     service: process.service,
     pid: process.pid,
-    operation: operations[columns.operation[row] - 1],
+    operation,
     target: strings[columns.text[row]],
     status: "",
     error: (flags & RecordFlag.Error) !== 0,

@@ -1,9 +1,10 @@
 /** Holds the paths of one endpoint against its usual steps. */
+import { LOG_PROTOCOL } from "../../../proto/workflows.ts";
 import type { Span } from "../../path.ts";
 import { entryIn, ratio, tierOf } from "../answers.ts";
 import { type Share, SIGNIFICANCE } from "../significance.ts";
 import type { StepNode, StepTree } from "../step-tree.ts";
-import { childrenOf, entryOf, peerOf, selfTime } from "../steps.ts";
+import { childrenOf, entryOf, isAction, peerOf, selfTime } from "../steps.ts";
 import { CHANCE, countFrom, type Episodes, episodesOf, type Hit, slowBounds, slowEpisodes } from "./episodes.ts";
 import { inWords, median, overlap, percent, type Seen, type Suspicion } from "./finding.ts";
 
@@ -25,6 +26,8 @@ interface Series {
   service: string;
   operation: string;
   callee: string;
+  /** It is a step of a workflow from logs. */
+  isLogged: boolean;
   usual: Share;
   hits: Hit[];
 }
@@ -45,6 +48,13 @@ const ODDITIES: Record<Oddity, (series: Series, times: number) => string> = {
   "repeated-step": ({ service, operation, callee }, times) =>
     `${service} calls ${operation} on ${callee} about ${times} times`,
   "failing-step": ({ service, operation }) => `${operation} fails in ${service}`,
+};
+
+const LOGGED_ODDITIES: typeof ODDITIES = {
+  "missing-step": ({ service, operation }) => `${service} does not log "${operation}"`,
+  "unknown-step": ({ service, operation }) => `${service} logs the unusual "${operation}"`,
+  "repeated-step": ({ service, operation }, times) => `${service} logs "${operation}" about ${times} times`,
+  "failing-step": ({ service, operation }) => `${service} logs the error "${operation}"`,
 };
 
 function presenceOf(node: StepNode): number {
@@ -89,7 +99,7 @@ export class StepWatch {
       for (const child of below) {
         const [call, known] = [spans[child], nodes[child]];
         // Connections are opened as the load demands.
-        if (call.kind !== "call" || (call.setup && !call.error)) continue;
+        if (!isAction(call.kind, call.operation.protocol) || (call.setup && !call.error)) continue;
         if (known) counts.set(known, (counts.get(known) ?? 0) + 1);
         if ((known && presenceOf(known) >= UNKNOWN) || unknown.has(call.operation.name)) continue;
         unknown.add(call.operation.name);
@@ -102,6 +112,15 @@ export class StepWatch {
         const count = counts.get(call) ?? 0;
         if (count >= repeated) note("repeated-step", call, count);
         else if (count === 0 && !gaveUp && presenceOf(call) >= USUAL) note("missing-step", call);
+      }
+    }
+  }
+
+  /** Each way in which a path was odd, with the share of usual paths that are so. */
+  *oddities(): Iterable<{ path: Seen; kind: Oddity; operation: string; usual: number }> {
+    for (const { series } of this.tallies.values()) {
+      for (const { kind, operation, usual, hits } of series.values()) {
+        for (const { path } of hits) yield { path, kind, operation, usual: ratio(...usual) };
       }
     }
   }
@@ -125,7 +144,7 @@ export class StepWatch {
   }
 
   private newTally(node: StepNode): Tally {
-    const calls = node.children.filter((child) => child.step.kind === "call" && !child.step.setup);
+    const calls = node.children.filter((child) => isAction(child.step.kind, child.step.protocol) && !child.step.setup);
     return {
       spans: 0,
       bounds: slowBounds(node.self, this.leastExtra),
@@ -147,9 +166,11 @@ export class StepWatch {
     const operation = "step" in about ? about.step.name : about.operation.name;
     return entryIn(tally.series, `${kind} ${node?.index} ${operation}`, () => {
       const usual = this.shareOf(node ? this.usualHits(kind, node) : 0, parent.spans);
-      if (kind === "failing-step") return { kind, service: tierOf(parent).service, operation, callee, usual, hits: [] };
+      const series = { kind, operation, callee, usual, hits: [], isLogged: parent.step.protocol === LOG_PROTOCOL };
+      if (series.isLogged) return { ...series, service: ("step" in about ? about.step : about).service, callee: "" };
+      if (kind === "failing-step") return { ...series, service: tierOf(parent).service };
       const to = callee || (node ? tierOf(node).service : "");
-      return { kind, service: parent.step.service, operation, callee: to, usual, hits: [] };
+      return { ...series, service: parent.step.service, callee: to };
     });
   }
 
@@ -170,7 +191,10 @@ export class StepWatch {
     const found = episodesOf(hits, { usual: () => usual, chance, leastHits: LEAST_ODD, leastDuration: 0 });
     if (!found) return [];
     const shares = { observed: ratio(found.hits.length, found.trials), usual: ratio(...usual) };
-    const what = ODDITIES[kind](series, median(found.hits.map(({ value }) => value)));
+    const what = (series.isLogged ? LOGGED_ODDITIES : ODDITIES)[kind](
+      series,
+      median(found.hits.map(({ value }) => value)),
+    );
     const summary = `${what} in ${percent(shares.observed)} of requests, usually ${percent(shares.usual)}`;
     return [{ kind, service, operation, callee, summary, ...shares, ...evidenceOf(found) }];
   }
