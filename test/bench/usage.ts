@@ -41,9 +41,19 @@ export function peakBytesOf(pid: number): number {
   return 1024 * Number(/^VmHWM:\s*(\d+)/m.exec(readProc(`${pid}/status`))?.[1] ?? 0);
 }
 
-function cpuOfEndedChildren(): number {
-  const [user, system] = readProc("self/stat").split(") ")[1].split(" ").slice(13);
+/** The sum of a field of /proc/PID/stat, counted from the state, and of the one after it. */
+function userAndSystem(pid: number | "self", field: number): number {
+  const [user, system] = readProc(`${pid}/stat`).split(") ")[1].split(" ").slice(field);
   return (Number(user) + Number(system)) / TICKS_PER_SECOND;
+}
+
+/** Coarser than `cpuOf`, but with the threads that have ended. */
+export function processCpuOf(pids: readonly number[]): number {
+  return pids.reduce((sum, pid) => sum + userAndSystem(pid, 11), 0);
+}
+
+function cpuOfEndedChildren(): number {
+  return userAndSystem("self", 13);
 }
 
 /** From now until the child ends. No other child may end meanwhile. */

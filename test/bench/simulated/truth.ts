@@ -35,7 +35,7 @@ export class Truth {
     return { right: right.size, total: this.paths };
   }
 
-  private isWhole({ spans }: Path): boolean {
+  isWhole({ spans }: Path): boolean {
     if (spans.length !== this.exchanges.get(spans[0].target)?.path.spans) return false;
     return spans.every(({ kind, parent, target }) => {
       const wanted = kind === "call" || parent < 0 ? this.exchanges.get(target)?.parent : target;
