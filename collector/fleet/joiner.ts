@@ -1,13 +1,13 @@
 /**
  * Joins pieces into paths, with no word between collectors. Pieces are never changed or taken back, so a *group* of
- * pieces that touch only grows. Whoever weaves it writes the paths with its size as their version, and the largest stays.
+ * pieces that touch only grows. Whoever joins it writes the paths with its size as their version, and the largest stays.
  */
-import { weave } from "../link/join/weave.ts";
+import { unite } from "../link/join/unite.ts";
 import { pathId } from "../path-id.ts";
 import type { ClickHouseStore, Removal, VersionedPath } from "../store/clickhouse/clickhouse-store.ts";
 import type { PieceName, Pieces, Sharer, StoredPiece } from "../store/clickhouse/pieces.ts";
 
-/** A group that is still growing after so many steps from its first pieces, or with so many in hand, is woven as it is. */
+/** A group that is still growing after so many steps from its first pieces, or with so many in hand, is joined as it is. */
 const MAX_STEPS = 64;
 const MAX_PIECES_IN_HAND = 200_000;
 
@@ -57,7 +57,7 @@ function byName(pieces: readonly StoredPiece[]): Map<string, StoredPiece> {
 }
 
 export class Joiner {
-  /** Groups that were woven before they were whole. */
+  /** Groups that were joined before they were whole. */
   cutShort = 0;
 
   constructor(
@@ -69,7 +69,7 @@ export class Joiner {
 
   /**
    * Writes the paths of these pieces. With `leaveCallees`, one whose caller is in another piece is left to the collector
-   * that has the root, and returned: see later that it was woven.
+   * that has the root, and returned: see later that it was joined.
    */
   async join(own: readonly StoredPiece[], leaveCallees: boolean): Promise<StoredPiece[]> {
     const sharers = await this.sharersOf(own);
@@ -77,8 +77,8 @@ export class Joiner {
     const left = byName(own);
     const groups = await this.gather(roots, sharers, left);
     await this.write(groups);
-    // Their collectors would otherwise weave them again.
-    await this.pieces.markWoven(groups.flat().filter(({ name }) => !left.delete(name)));
+    // Their collectors would otherwise join them again.
+    await this.pieces.markJoined(groups.flat().filter(({ name }) => !left.delete(name)));
     return [...left.values()];
   }
 
@@ -134,7 +134,7 @@ export class Joiner {
       }
       // The collector that saw more of a path had less to guess.
       const inOrder = group.toSorted((a, b) => b.spans.length - a.spans.length || (a.name < b.name ? -1 : 1));
-      for (const spans of weave(inOrder.map(({ spans }) => spans)))
+      for (const spans of unite(inOrder.map(({ spans }) => spans)))
         paths.push({ id: pathId(spans[0]), spans, version });
       // Any piece may have been taken for a whole path, or be about to. The store passes over those that still are.
       for (const { id, spans } of group) removals.push({ id, start: spans[0].start, version });

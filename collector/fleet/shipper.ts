@@ -6,7 +6,7 @@ import type { Joiner } from "./joiner.ts";
 
 export const ROUND = 2 * SECOND;
 /** How long after a piece was shipped the others of its path are expected, and after which its root's collector is not. */
-const WAIT = { forPieces: 1.75 * ROUND, forWeaving: 3.75 * ROUND } as const;
+const WAIT = { forPieces: 1.75 * ROUND, forJoining: 3.75 * ROUND } as const;
 const SPANS_PER_SHIPMENT = 50_000;
 /** The rest waits in the feed. */
 const MAX_SPANS_IN_HAND = 250_000;
@@ -58,8 +58,8 @@ export class Shipper {
     }
     while (this.shipments[0]?.joined) {
       const { pieces, shippedAt, position } = this.shipments[0];
-      if (pieces.length > 0 && began - shippedAt < WAIT.forWeaving) break;
-      await this.joiner.join(await this.pieces.unwoven(pieces), false);
+      if (pieces.length > 0 && began - shippedAt < WAIT.forJoining) break;
+      await this.joiner.join(await this.pieces.unjoined(pieces), false);
       await this.feed.commit(position);
       this.shipments.shift();
     }

@@ -5,7 +5,7 @@ import { inOrderFor } from "../../agent/uplink/failover.ts";
 import { pagesOf } from "../../collector/api/queries.ts";
 import { anySource } from "../../collector/api/remote.ts";
 import { Linking } from "../../collector/ingest/linking.ts";
-import { fingerprint } from "../../collector/link/join/weave.ts";
+import { fingerprint } from "../../collector/link/join/unite.ts";
 import type { Path } from "../../collector/path.ts";
 import { Journal } from "../../collector/store/journal.ts";
 import { SqliteStore } from "../../collector/store/sqlite-store.ts";

@@ -2,7 +2,7 @@
 import { SECOND } from "../../../proto/clock.ts";
 import { hashText } from "../../../proto/hash.ts";
 import type { Span } from "../../path.ts";
-import { fingerprint, isSequenced } from "./weave.ts";
+import { fingerprint, isSequenced } from "./unite.ts";
 
 /** How far apart two collectors' times of one exchange can be. */
 export const SLACK = 5 * SECOND;

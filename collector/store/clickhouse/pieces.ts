@@ -5,7 +5,7 @@ import type { Path } from "../../path.ts";
 import type { Connection } from "./connection.ts";
 import { decodeSpans, encodeSpans } from "./encoding.ts";
 import { floorTo } from "./rows.ts";
-import { ENDS, PIECES, WOVEN } from "./schema.ts";
+import { ENDS, PIECES, JOINED } from "./schema.ts";
 import { type Sql, sql } from "./sql.ts";
 
 const TICK = SLACK;
@@ -107,19 +107,19 @@ export class Pieces {
     return [...found.values()];
   }
 
-  markWoven(pieces: readonly PieceName[]): Promise<void> {
+  markJoined(pieces: readonly PieceName[]): Promise<void> {
     return this.connection.insert(
-      WOVEN.name,
+      JOINED.name,
       pieces.map(({ name, tick }) => ({ tick_us: tick, piece: name })),
     );
   }
 
-  async unwoven<Named extends PieceName>(pieces: readonly Named[]): Promise<Named[]> {
-    const woven = new Set<string>();
+  async unjoined<Named extends PieceName>(pieces: readonly Named[]): Promise<Named[]> {
+    const joined = new Set<string>();
     for (const some of chunks(pieces, NAMES_PER_QUERY)) {
-      const rows = await this.connection.query<{ piece: string }>(sql`SELECT piece FROM woven WHERE ${among(some)}`);
-      for (const { piece } of rows) woven.add(piece);
+      const rows = await this.connection.query<{ piece: string }>(sql`SELECT piece FROM joined WHERE ${among(some)}`);
+      for (const { piece } of rows) joined.add(piece);
     }
-    return pieces.filter(({ name }) => !woven.has(name));
+    return pieces.filter(({ name }) => !joined.has(name));
   }
 }

@@ -120,9 +120,9 @@ export const ENDS: Table = {
   shardBy: "cityHash64(piece)",
 };
 
-/** The pieces that another collector than their own has woven into paths. */
-export const WOVEN: Table = {
-  name: "woven",
+/** The pieces that another collector than their own has joined into paths. */
+export const JOINED: Table = {
+  name: "joined",
   columns: "tick_us Int64, piece String",
   engine: "MergeTree",
   orderBy: "tick_us, piece",
@@ -141,7 +141,7 @@ const MIGRATIONS_DONE: Table = {
 /** Each must be safe to repeat: collectors run them at once, and any can be stopped halfway. */
 const MIGRATIONS: ((tables: Tables) => Promise<void>)[] = [
   async (tables) => {
-    for (const table of [PATHS, ZONES, PATTERNS, WORDS, HISTORIES, ROLLUPS, READINGS, NOTES, PIECES, ENDS, WOVEN])
+    for (const table of [PATHS, ZONES, PATTERNS, WORDS, HISTORIES, ROLLUPS, READINGS, NOTES, PIECES, ENDS, JOINED])
       await tables.create(table);
   },
 ];

@@ -36,7 +36,7 @@ describeNeeding("pieces on two shards", [clickhouse], () => {
     return { store, pieces, ship, keys, joiner: new Joiner(store, pieces) };
   }
 
-  test("are woven by the collector that has the root, also from a host whose clock is an hour ahead", async () => {
+  test("are joined by the collector that has the root, also from a host whose clock is an hour ahead", async () => {
     const { pieces, ship, keys, joiner } = await open();
     const [front, middle, back] = [
       await ship([hop(1)]),
@@ -44,9 +44,9 @@ describeNeeding("pieces on two shards", [clickhouse], () => {
       await ship([hop(3)]),
     ];
     expect(await joiner.join(back, true)).toEqual(back);
-    expect([await keys(), await pieces.unwoven(back)]).toEqual([[], back]);
+    expect([await keys(), await pieces.unjoined(back)]).toEqual([[], back]);
     expect(await joiner.join(front, true)).toEqual([]);
-    expect([await keys(), await pieces.unwoven([...middle, ...back])]).toEqual([[[1, 2, 2, 3, 3, 4]], []]);
+    expect([await keys(), await pieces.unjoined([...middle, ...back])]).toEqual([[[1, 2, 2, 3, 3, 4]], []]);
   });
 
   test("replace the paths that were written without them, and a slow or repeated write undoes nothing", async () => {

@@ -99,7 +99,7 @@ function treeOf(root: Strand): Span[] {
 }
 
 /** Give the pieces in an order that every collector would: it decides between links that are equally sure. */
-export function weave(pieces: readonly (readonly Span[])[]): Span[][] {
+export function unite(pieces: readonly (readonly Span[])[]): Span[][] {
   const strands = strandsOf(pieces);
   let trees = pieces as Span[][];
   if (strands.some(({ copies }) => copies.length > 1)) {

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { weave } from "../../../../collector/link/join/weave.ts";
+import { unite } from "../../../../collector/link/join/unite.ts";
 import type { Span } from "../../../../collector/path.ts";
 import { EPOCH, span } from "../../build.ts";
 
@@ -15,7 +15,7 @@ const outline = (paths: Span[][]) =>
   );
 
 test("hangs a request under its call, on the caller's clock", () => {
-  const [spans, ...others] = weave([
+  const [spans, ...others] = unite([
     [callee(2, { start: EPOCH + 9e6, end: EPOCH + 9e6 + 600 })],
     [request(1), call(2)],
   ]);
@@ -27,7 +27,7 @@ test("keeps the finished copy of a span, with the calls and log lines of every c
   const line = (text: string) => ({ time: EPOCH + 5, text, level: "", source: "stdout", confidence: 1 });
   const before = [request(1, { incomplete: true, end: EPOCH + 150, status: "", logs: [line("a")] }), call(2)];
   const after = [request(1, { logs: [line("b")] }), call(3, { start: EPOCH + 500 })];
-  const paths = weave([before, after]);
+  const paths = unite([before, after]);
   expect(outline(paths)).toEqual(["-1:request/1 0:call/2 0:call/3"]);
   expect(paths[0][0]).toMatchObject({ status: "200", end: EPOCH + 1000 });
   expect(paths[0][0].logs?.map(({ text }) => text).sort()).toEqual(["a", "b"]);
@@ -35,16 +35,16 @@ test("keeps the finished copy of a span, with the calls and log lines of every c
 
 test("gives a call that two collectors placed differently to the surer one's request", () => {
   const pieces = [[call(3, { parent: -1 })], [request(1), call(3, { confidence: 0.6 })], [request(2), call(3)]];
-  expect(outline(weave(pieces)).sort()).toEqual(["-1:request/1", "-1:request/2 0:call/3"]);
+  expect(outline(unite(pieces)).sort()).toEqual(["-1:request/1", "-1:request/2 0:call/3"]);
 });
 
 test("does not take equal datagrams, or equal spans of one piece, for copies", () => {
   const datagram = (start: number) => call(5, { transport: "udp", parent: -1, start, end: start });
-  expect(weave([[datagram(EPOCH)], [datagram(EPOCH + 1)], [datagram(EPOCH)]])).toHaveLength(2);
-  expect(outline(weave([[request(1), call(2), call(2)], [request(1)]]))).toEqual(["-1:request/1 0:call/2 0:call/2"]);
+  expect(unite([[datagram(EPOCH)], [datagram(EPOCH + 1)], [datagram(EPOCH)]])).toHaveLength(2);
+  expect(outline(unite([[request(1), call(2), call(2)], [request(1)]]))).toEqual(["-1:request/1 0:call/2 0:call/2"]);
 });
 
-test("any cut of a path at its exchanges, with any pieces twice, is woven back", () => {
+test("any cut of a path at its exchanges, with any pieces twice, is joined back", () => {
   const property = fc.property(
     fc.array(fc.record({ under: fc.nat(), cut: fc.boolean(), twice: fc.boolean(), place: fc.nat() }), {
       maxLength: 12,
@@ -67,7 +67,7 @@ test("any cut of a path at its exchanges, with any pieces twice, is woven back",
       const given = pieces
         .sort((a, b) => a.place - b.place)
         .flatMap(({ spans, twice }) => (twice ? [spans, [...spans]] : [spans]));
-      const [spans, ...others] = weave(given);
+      const [spans, ...others] = unite(given);
       const nameOf = (one: Span) => one.kind + one.target;
       expect([others, spans.length]).toEqual([[], 1 + 2 * hops.length]);
       expect(Object.fromEntries(spans.slice(1).map((one) => [nameOf(one), nameOf(spans[one.parent])]))).toEqual(
