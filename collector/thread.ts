@@ -69,11 +69,12 @@ export function emit<Event>(event: Event): void {
   parentPort?.postMessage({ event } satisfies Message);
 }
 
+/** While a method that returns a promise is at work, call no other: answers are matched to calls by their order. */
 export function serve(api: object): void {
-  parentPort?.on("message", ({ name, values }: Call) => {
+  parentPort?.on("message", async ({ name, values }: Call) => {
     try {
       const result = (api as Record<string, (...values: unknown[]) => unknown>)[name](...values);
-      parentPort?.postMessage({ result } satisfies Message);
+      parentPort?.postMessage({ result: result instanceof Promise ? await result : result } satisfies Message);
     } catch (thrown) {
       const error = thrown instanceof Error ? thrown : new Error(String(thrown));
       const type = FAILURES.findIndex((errorType) => error instanceof errorType);

@@ -3,6 +3,7 @@
  * pieces that touch only grows. Whoever joins it writes the paths with its size as their version, and the largest stays.
  */
 import { unite } from "../link/join/unite.ts";
+import type { Path } from "../path.ts";
 import { pathId } from "../path-id.ts";
 import type { ClickHouseStore, Removal, VersionedPath } from "../store/clickhouse/clickhouse-store.ts";
 import type { PieceName, Pieces, Sharer, StoredPiece } from "../store/clickhouse/pieces.ts";
@@ -63,8 +64,8 @@ export class Joiner {
   constructor(
     private readonly store: ClickHouseStore,
     private readonly pieces: Pieces,
-    /** Hears of the paths once they are stored. */
-    private readonly onWritten?: (paths: readonly VersionedPath[]) => Promise<void>,
+    /** Hears of what it has stored and removed. */
+    private readonly onWritten?: (paths: Path[], removed: string[]) => void,
   ) {}
 
   /**
@@ -140,6 +141,9 @@ export class Joiner {
       for (const { id, spans } of group) removals.push({ id, start: spans[0].start, version });
     }
     await this.store.append(paths, removals);
-    await this.onWritten?.(paths);
+    this.onWritten?.(
+      paths,
+      removals.map(({ id }) => id),
+    );
   }
 }

@@ -6,7 +6,17 @@ import { stopCleanly } from "../lab/harness.ts";
 import { ClickHouse, clickhouse } from "../support/clickhouse.ts";
 import { pathloomOutput } from "../support/pathloom.ts";
 import { startCollector } from "./collector.ts";
-import { amount, count, demand, freshDatabase, medians, printFigure, type SpeedOptions, speedBenchmark, workFolder } from "./figures.ts";
+import {
+  amount,
+  count,
+  demand,
+  freshDatabase,
+  medians,
+  printFigure,
+  type SpeedOptions,
+  speedBenchmark,
+  workFolder,
+} from "./figures.ts";
 import { deliver } from "./simulated/agents.ts";
 import { AGENTS_PER_COPY, type Feed, simulate } from "./simulated/application.ts";
 import { wholePaths } from "./table.ts";
@@ -24,7 +34,8 @@ interface Options extends SpeedOptions {
 async function wholeAt(address: Address, { truth }: Feed): Promise<number> {
   const source = remoteSource(address, { insecure: false });
   let whole = 0;
-  for await (const page of pagesOf(source.ask, "ReadPaths", {})) whole += page.filter((path) => truth.isWhole(path)).length;
+  for await (const page of pagesOf(source.ask, "ReadPaths", {}))
+    whole += page.filter((path) => truth.isWhole(path)).length;
   source.close();
   return whole;
 }
@@ -34,7 +45,9 @@ async function run(collectors: number, cluster: ClickHouse, folder: string, { ra
   const { flags } = cluster.newDatabase();
   const started = [];
   for (let at = 0; at < collectors; at++) {
-    started.push(await startCollector(freshDatabase(folder, `${at}`), (command) => profiled(profile, [...command, ...flags])));
+    started.push(
+      await startCollector(freshDatabase(folder, `${at}`), (command) => profiled(profile, [...command, ...flags])),
+    );
   }
   const feed = simulate({ agents: AGENTS_PER_COPY * collectors, recordsPerSecond: rate * collectors, seconds });
   const pids = { collectors: started.map(({ child }) => child.pid), shards: cluster.servers.map(({ pid }) => pid) };
@@ -59,7 +72,9 @@ export const scaling = speedBenchmark("scaling", "feed 1, 2 and 4 collectors on 
     let alone = 0;
     for (const collectors of COLLECTORS) {
       const cluster = await ClickHouse.start(2);
-      const result = await medians(options.rounds, () => run(collectors, cluster, folder, options)).finally(() => cluster.destroy());
+      const result = await medians(options.rounds, () => run(collectors, cluster, folder, options)).finally(() =>
+        cluster.destroy(),
+      );
       alone ||= result.cpu;
       const name = `${collectors} on ClickHouse`;
       printFigure({

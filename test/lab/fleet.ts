@@ -139,7 +139,8 @@ export class Fleet {
       } catch {
         // ClickHouse is down.
       }
-      if (Number.isFinite(deadline) && roots === this.requests && others === 0 && (await this.whole()).right === roots) break;
+      if (Number.isFinite(deadline) && roots === this.requests && others === 0 && (await this.whole()).right === roots)
+        break;
       await sleep(1000);
     }
     source.close();
@@ -159,14 +160,18 @@ export class Fleet {
     const expected = linkedByOne(this.addresses.map((_, index) => this.fileOf(index)));
     const links = new Set(paths.map(linksOf));
     const surplus = new Map<string, number>();
-    for (const [sign, some] of [[1, paths], [-1, expected]] as const) {
+    for (const [sign, some] of [
+      [1, paths],
+      [-1, expected],
+    ] as const) {
       for (const span of some.flatMap(({ spans }) => spans)) {
         const name = fingerprint({ ...span, start: 0 });
         surplus.set(name, (surplus.get(name) ?? 0) + sign);
       }
     }
     const sum = (sign: number): number => [...surplus.values()].reduce((all, one) => all + Math.max(sign * one, 0), 0);
-    const waitOf = ({ id, spans }: Path): number => (this.firstSeen.get(`${id} ${spans.length}`) ?? now()) - spans[0].end;
+    const waitOf = ({ id, spans }: Path): number =>
+      (this.firstSeen.get(`${id} ${spans.length}`) ?? now()) - spans[0].end;
     return {
       whole,
       same: { right: expected.filter((path) => links.has(linksOf(path))).length, total: expected.length },

@@ -5,7 +5,7 @@ import type { Path } from "../../path.ts";
 import type { Connection } from "./connection.ts";
 import { decodeSpans, encodeSpans } from "./encoding.ts";
 import { floorTo } from "./rows.ts";
-import { ENDS, PIECES, JOINED } from "./schema.ts";
+import { ENDS, JOINED, PIECES } from "./schema.ts";
 import { type Sql, sql } from "./sql.ts";
 
 const TICK = SLACK;

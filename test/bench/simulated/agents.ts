@@ -56,12 +56,19 @@ class Sender {
 }
 
 /** Delivers a feed over gRPC at its own pace, one connection for each agent. Resolves when all is acknowledged. */
-export async function deliver({ deliveries }: Feed, collector: Address | ((agent: number) => Address), signal?: AbortSignal): Promise<void> {
+export async function deliver(
+  { deliveries }: Feed,
+  collector: Address | ((agent: number) => Address),
+  signal?: AbortSignal,
+): Promise<void> {
   // To the collector, these are hosts whose clocks are a little behind.
   let behind = 0;
   const clock = (): number => now() - behind;
   const agents = new Set(deliveries.map(({ agent }) => agent)).size;
-  const senders = Array.from({ length: agents }, (_, agent) => new Sender(typeof collector === "function" ? collector(agent) : collector, clock));
+  const senders = Array.from(
+    { length: agents },
+    (_, agent) => new Sender(typeof collector === "function" ? collector(agent) : collector, clock),
+  );
   const backlog = (): number => senders.reduce((sum, sender) => sum + sender.backlog, 0);
   try {
     await sleep(200 + 5 * agents);
