@@ -55,6 +55,11 @@ export function servingOptions(): Option[] {
   ];
 }
 
+/** Not ./pathloom.db, where questions would take pieces for paths. Each collector in a folder has its own. */
+function piecesFile(listen: Address | false): string {
+  return listen ? `pieces-${listen.host}-${listen.port}.db` : "pieces.db";
+}
+
 /** A default port in `optional` that is taken is done without; one that the user chose never is. */
 export async function startCollector(command: Command, optional: readonly ("listen" | "http")[]): Promise<Collector> {
   const options = command.opts<ServingOptions>();
@@ -74,7 +79,7 @@ export async function startCollector(command: Command, optional: readonly ("list
     }
   };
   const collector = await Collector.start({
-    file: options.db,
+    file: options.clickhouse && !isSet(command, "db") ? piecesFile(options.listen) : options.db,
     version: VERSION,
     limits: {
       maxAge: options.maxAge,

@@ -7,6 +7,7 @@ import { checkSecurity, type Listener } from "./api/access.ts";
 import { Alerts } from "./api/alerts.ts";
 import type { AnswerOf, Ask, Question, RequestOf } from "./api/queries.ts";
 import type { QueryApi } from "./api/query-thread.ts";
+import type { Shipping } from "./fleet/shipping.ts";
 import { Inbox } from "./ingest/inbox.ts";
 import type { IntakeOptions } from "./ingest/intake.ts";
 import { addOtlpRoute } from "./otlp/http-route.ts";
@@ -38,6 +39,7 @@ export class Collector {
   /** A SQLite file, or ClickHouse. */
   private readonly store: string | Endpoint;
   private upkeep: Upkeep | undefined;
+  private shipping: Shipping | undefined;
   private readonly alerts: Alerts;
   private readonly receiver: Receiver;
   private questions: Thread<QueryApi> | undefined;
@@ -54,7 +56,7 @@ export class Collector {
     checkSecurity(security);
     const [inbox, { serveGrpc }, { serveHttp }, { collectorMetrics, trafficMetrics }, { addApiRoutes }] =
       await Promise.all([
-        Inbox.open(intake, onProblem),
+        Inbox.open({ ...intake, feeds: intake.feeds || clickhouse !== undefined }, onProblem),
         import("./api/grpc-server.ts"),
         import("./api/http-server.ts"),
         import("./api/metrics.ts"),
@@ -71,9 +73,11 @@ export class Collector {
     try {
       if (clickhouse) {
         const { Upkeep } = await import("./store/clickhouse/upkeep.ts");
+        const { Shipping } = await import("./fleet/shipping.ts");
         const { file, limits: retention } = intake;
-        const status = (): Promise<Status> => inbox.status();
+        const status = (): Promise<Status> => collector.ownStatus();
         collector.upkeep = await Upkeep.start({ endpoint: clickhouse, file, retention, status, onProblem });
+        collector.shipping = new Shipping({ file, endpoint: clickhouse }, status, onProblem);
       }
       collector.grpc =
         grpc && (await serveGrpc(grpc, security, { dial: inbox.dial, ask, problem, capture, receiveSpans }));
@@ -83,6 +87,7 @@ export class Collector {
           problem,
           metrics: async () => [
             ...collectorMetrics(await collector.measured(), inbox.queuedBytes),
+            ...(collector.shipping?.metrics() ?? []),
             ...trafficMetrics(await inbox.traffic()),
             ...(await collector.alerts.metrics()),
           ],
@@ -101,7 +106,7 @@ export class Collector {
 
   readonly ask: Ask = async <Name extends Question>(name: Name, request: RequestOf<Name>) => {
     if (name === "GetStatus") {
-      const own = await this.inbox.status();
+      const own = await this.ownStatus();
       return { ...((await this.upkeep?.fleetStatus(own)) ?? own), ...this.otlpStatus() } as AnswerOf<Name>;
     }
     if (!this.questions) {
@@ -129,13 +134,24 @@ export class Collector {
       last = await this.inbox.close();
       return last;
     } finally {
+      await this.shipping?.stop(last);
       await this.upkeep?.stop(last);
     }
   }
 
+  /** Rejects if a thread dies that the collector cannot do without. */
+  get failed(): Promise<never> {
+    return Promise.race([this.inbox.failed, this.shipping?.failed ?? this.inbox.failed]);
+  }
+
+  private async ownStatus(): Promise<Status> {
+    const status = await this.inbox.status();
+    return this.shipping?.complete(status) ?? status;
+  }
+
   /** The hosts and services of the fleet, with this collector's own counters, so that those add up over collectors. */
   private async measured(): Promise<Status> {
-    const own = await this.inbox.status();
+    const own = await this.ownStatus();
     const { hosts, services, storage } = (await this.upkeep?.fleetStatus(own)) ?? own;
     return { ...own, ...this.otlpStatus(), hosts, services, storage: { ...own.storage, bytes: storage.bytes } };
   }

@@ -16,7 +16,7 @@ export function define(program: Command): void {
     const collector = await startCollector(command, ["http"]);
     say(`collector ready: ${describeCollector(collector, command)}`);
     reportReady(() => collector.inbox.status());
-    await Promise.race([stopped(signal), collector.inbox.failed]);
+    await Promise.race([stopped(signal), collector.failed]);
     await stopCollector(collector);
   });
 }

@@ -7,8 +7,9 @@ import { probes } from "./probes.ts";
 import { queries } from "./queries.ts";
 import { model, questions } from "./questions.ts";
 import { replay } from "./replay.ts";
+import { scaling } from "./scaling.ts";
 
-const ALL = [probes, agent, collector, replay, queries, questions, model, growth];
+const ALL = [probes, agent, collector, replay, queries, questions, model, growth, scaling];
 
 const speed = new Command("speed")
   .description(`run ${ALL.map((benchmark) => benchmark.name()).join(", ")}; exits 1 if a target is missed`)

@@ -6,12 +6,14 @@ import type { ClickHouseStore } from "./clickhouse-store.ts";
 import { between } from "./conditions.ts";
 import type { Connection } from "./connection.ts";
 import { type Note, selectNotes, writeNote } from "./notes.ts";
-import { HISTORIES, NOTES, PATHS, PATTERNS, READINGS, ROLLUPS, WORDS, ZONES } from "./schema.ts";
+import { ENDS, HISTORIES, JOINED, NOTES, PATHS, PATTERNS, PIECES, READINGS, ROLLUPS, WORDS, ZONES } from "./schema.ts";
 import { type Sql, sql } from "./sql.ts";
 import { HOUR } from "./tables.ts";
 
 /** An hour is counted this long after its end, and again whenever paths have been added. */
 const SETTLED_AFTER = 5 * MINUTE;
+/** A piece that comes later than this after the rest of its path is a path of its own. */
+const PIECES_AGE = 24 * HOUR;
 const HOURS_PER_CALL = 24;
 const ROLLUP_TIMEOUT_MS = 1_800_000;
 const ROLLUP_NOTE = "rollups";
@@ -66,6 +68,7 @@ export async function applyRetention(
   });
   for (const table of [ZONES, PATTERNS, READINGS]) await tables.expire(table, maxAge, now, { after: PATHS });
   for (const table of [WORDS, HISTORIES, ROLLUPS]) await tables.expire(table, maxRollupAge, now, { after: PATHS });
+  for (const table of [ENDS, PIECES, JOINED]) await tables.expire(table, Math.min(maxAge, PIECES_AGE), now);
   await tables.expire(NOTES, maxAge, now);
   const settled = Math.floor((now - SETTLED_AFTER) / HOUR) * HOUR;
   await count(await hoursWhere(connection, sql`minute_us < ${settled}`), HOURS_PER_CALL);
