@@ -2,9 +2,9 @@
  * Joins pieces into paths, with no word between collectors. Pieces are never changed or taken back, so a *group* of
  * pieces that touch only grows. Whoever joins it writes the paths with its size as their version, and the largest stays.
  */
+import { type End, Role, touches } from "../link/join/ends.ts";
 import { unite } from "../link/join/unite.ts";
 import type { Path } from "../path.ts";
-import { pathId } from "../path-id.ts";
 import type { ClickHouseStore, Removal, VersionedPath } from "../store/clickhouse/clickhouse-store.ts";
 import type { PieceName, Pieces, Sharer, StoredPiece } from "../store/clickhouse/pieces.ts";
 
@@ -14,16 +14,14 @@ const MAX_PIECES_IN_HAND = 200_000;
 
 type Sharers = Map<number, Sharer[]>;
 
-function neighboursOf({ name, ends }: StoredPiece, sharers: Sharers, callersOnly = false): Sharer[] {
-  const neighbours: Sharer[] = [];
-  for (const { key, time, slack, seeksCaller } of ends) {
-    if (callersOnly && !seeksCaller) break;
-    for (const other of sharers.get(key) ?? []) {
-      if (other.name === name || Math.abs(other.time - time) > slack) continue;
-      if (!callersOnly || !other.seeksCaller) neighbours.push(other);
-    }
-  }
-  return neighbours;
+function neighboursAt(end: End, { name }: StoredPiece, sharers: Sharers): Sharer[] {
+  return sharers.get(end.key)?.filter((other) => other.name !== name && touches(end, other)) ?? [];
+}
+
+function hasCaller(piece: StoredPiece, sharers: Sharers): boolean {
+  return piece.ends.some(
+    (end) => end.role === Role.Callee && neighboursAt(end, piece, sharers).some(({ role }) => role === Role.Plain),
+  );
 }
 
 interface Group {
@@ -40,7 +38,7 @@ function groupsOf(inHand: ReadonlyMap<string, StoredPiece>, sharers: Sharers, ex
     const group: Group = { members: [first], lacking: [] };
     grouped.add(first.name);
     for (const member of group.members) {
-      for (const other of neighboursOf(member, sharers)) {
+      for (const other of member.ends.flatMap((end) => neighboursAt(end, member, sharers))) {
         const piece = inHand.get(other.name);
         if (!piece && !expired.has(other.name)) group.lacking.push(other);
         if (!piece || grouped.has(piece.name)) continue;
@@ -74,7 +72,7 @@ export class Joiner {
    */
   async join(own: readonly StoredPiece[], leaveCallees: boolean): Promise<StoredPiece[]> {
     const sharers = await this.sharersOf(own);
-    const roots = leaveCallees ? own.filter((piece) => neighboursOf(piece, sharers, true).length === 0) : own;
+    const roots = leaveCallees ? own.filter((piece) => !hasCaller(piece, sharers)) : own;
     const left = byName(own);
     const groups = await this.gather(roots, sharers, left);
     await this.write(groups);
@@ -135,8 +133,7 @@ export class Joiner {
       }
       // The collector that saw more of a path had less to guess.
       const inOrder = group.toSorted((a, b) => b.spans.length - a.spans.length || (a.name < b.name ? -1 : 1));
-      for (const spans of unite(inOrder.map(({ spans }) => spans)))
-        paths.push({ id: pathId(spans[0]), spans, version });
+      for (const path of unite(inOrder.map(({ spans }) => spans))) paths.push({ ...path, version });
       // Any piece may have been taken for a whole path, or be about to. The store passes over those that still are.
       for (const { id, spans } of group) removals.push({ id, start: spans[0].start, version });
     }

@@ -1,6 +1,9 @@
 /** Makes paths of the pieces that several collectors have linked, with each span once. */
-import type { Span } from "../../path.ts";
+import type { Path, Span } from "../../path.ts";
+import { pathId } from "../../path-id.ts";
 import { shiftedLogs, withLogsOf } from "../../span-logs.ts";
+import { idOf } from "../sdk/forest.ts";
+import { splice } from "../sdk/splice.ts";
 import { identity, mend } from "./mend.ts";
 
 /** A span in one piece. An agent that moves gives some records to two collectors, and a restart links some twice. */
@@ -24,6 +27,7 @@ export function isSequenced({ transport, key }: Span): boolean {
 
 /** Equal for the copies of a span, finished or not. */
 export function fingerprint(span: Span): string {
+  if (span.sdkOnly && span.sdk) return idOf(span.sdk);
   return isSequenced(span) ? identity(span) : `${identity({ ...span, end: span.start })}\n${span.start}`;
 }
 
@@ -40,7 +44,8 @@ function strandsOf(pieces: readonly (readonly Span[])[]): Strand[] {
       const print = fingerprint(span);
       const alike = known.get(print) ?? [];
       const mayBe = ({ span: other, piece: itsPiece }: Copy): boolean =>
-        itsPiece !== piece && (span.incomplete || other.incomplete || durationOf(span) === durationOf(other));
+        itsPiece !== piece &&
+        (span.sdkOnly || span.incomplete || other.incomplete || durationOf(span) === durationOf(other));
       let strand = alike.find(({ copies }) => copies.every(mayBe));
       if (!strand) {
         strand = { copies: [], children: [], parent: undefined };
@@ -68,10 +73,12 @@ function hang(strand: Strand): void {
   link?.parent?.children.push([strand, link]);
 }
 
-/** The finished copy, with the log lines of all. */
+/** The finished copy, with what an SDK reported of any, and the log lines of all. */
 function fullest({ copies }: Strand): Span {
-  const { span } = copies.find((copy) => !copy.span.incomplete) ?? copies[0];
-  return copies.reduce((best, copy) => (copy.span === span ? best : (withLogsOf(best, copy.span) ?? best)), span);
+  const { span: finished } = copies.find((copy) => !copy.span.incomplete) ?? copies[0];
+  const reported = copies.find((copy) => copy.span.sdk)?.span;
+  const span = reported && !finished.sdk ? { ...finished, sdk: reported.sdk } : finished;
+  return copies.reduce((best, copy) => (copy.span === finished ? best : (withLogsOf(best, copy.span) ?? best)), span);
 }
 
 function treeOf(root: Strand): Span[] {
@@ -99,15 +106,17 @@ function treeOf(root: Strand): Span[] {
 }
 
 /** Give the pieces in an order that every collector would: it decides between links that are equally sure. */
-export function unite(pieces: readonly (readonly Span[])[]): Span[][] {
+export function unite(pieces: readonly (readonly Span[])[]): Path[] {
   const strands = strandsOf(pieces);
   let trees = pieces as Span[][];
   if (strands.some(({ copies }) => copies.length > 1)) {
     strands.forEach(hang);
     trees = strands.filter(({ parent }) => !parent).map(treeOf);
   }
-  return mend(
-    trees.map((spans) => ({ spans, anchored: false, late: true })),
-    [],
-  ).paths;
+  const loose = trees.map((spans) => ({ spans, anchored: false, late: true }));
+  const joined = mend(loose, []).paths.map((spans) => ({ id: pathId(spans[0]), spans }));
+  if (!joined.some(({ spans }) => spans.some(({ sdk }) => sdk))) return joined;
+  const { paths, replaced } = splice([], joined);
+  const gone = new Set([...replaced, ...paths.map(({ id }) => id)]);
+  return [...joined.filter(({ id }) => !gone.has(id)), ...paths];
 }

@@ -25,7 +25,7 @@ export interface StoredPiece extends Path, PieceName {
   ends: End[];
 }
 
-export interface Sharer extends PieceName, Pick<End, "time" | "seeksCaller"> {}
+export interface Sharer extends PieceName, Pick<End, "time" | "role"> {}
 
 function* chunks<Item>(items: readonly Item[], size: number): Iterable<Item[]> {
   for (let from = 0; from < items.length; from += size) yield items.slice(from, from + size);
@@ -55,11 +55,11 @@ export class Pieces {
     await this.connection.insert(
       ENDS.name,
       pieces.flatMap(({ name, tick, ends }) =>
-        ends.map(({ key, time, seeksCaller }) => ({
+        ends.map(({ key, time, role }) => ({
           tick_us: floorTo(time, TICK),
           key,
           time_us: time,
-          seeks_caller: Number(seeksCaller),
+          role,
           piece: name,
           piece_tick_us: tick,
         })),
@@ -77,11 +77,11 @@ export class Pieces {
       const own = new Set(some.map(({ time }) => floorTo(time, TICK)));
       const ticks = new Set([...own].flatMap((tick) => [tick - TICK, tick, tick + TICK]));
       const rows = await this.connection.query<{ key: number; sharers: [string, number, number, number][] }>(sql`
-        SELECT key, groupArray(${MAX_SHARERS + 1})((piece, piece_tick_us, time_us, seeks_caller)) AS sharers FROM ends
+        SELECT key, groupArray(${MAX_SHARERS + 1})((piece, piece_tick_us, time_us, role)) AS sharers FROM ends
         WHERE tick_us IN (${[...ticks]}) AND key IN (${[...new Set(some.map(({ key }) => key))]})
         GROUP BY key HAVING min(piece) != max(piece) AND count() <= ${MAX_SHARERS}`);
       for (const { key, sharers } of rows) {
-        const more = sharers.map(([name, tick, time, seeks]) => ({ name, tick, time, seeksCaller: seeks === 1 }));
+        const more = sharers.map(([name, tick, time, role]) => ({ name, tick, time, role }));
         found.set(key, found.get(key)?.concat(more) ?? more);
       }
     }

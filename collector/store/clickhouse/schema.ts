@@ -113,7 +113,7 @@ export const PIECES: Table = {
 /** A piece's ends share a shard and a partition, so that they appear all at once. */
 export const ENDS: Table = {
   name: "ends",
-  columns: "tick_us Int64, key UInt32, time_us Int64, seeks_caller UInt8, piece String, piece_tick_us Int64",
+  columns: "tick_us Int64, key UInt32, time_us Int64, role UInt8, piece String, piece_tick_us Int64",
   engine: "MergeTree",
   orderBy: "tick_us, key",
   partition: { column: "piece_tick_us", length: HOUR },

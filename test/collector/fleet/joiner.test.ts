@@ -1,10 +1,12 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { Joiner } from "../../../collector/fleet/joiner.ts";
+import { splice } from "../../../collector/link/sdk/splice.ts";
 import type { Path, Span } from "../../../collector/path.ts";
 import { ClickHouseStore } from "../../../collector/store/clickhouse/clickhouse-store.ts";
 import { decodeSpans } from "../../../collector/store/clickhouse/encoding.ts";
 import { Pieces } from "../../../collector/store/clickhouse/pieces.ts";
 import { sql } from "../../../collector/store/clickhouse/sql.ts";
+import type { SdkSpan } from "../../../proto/sdk-span.ts";
 import { ClickHouse, clickhouse } from "../../support/clickhouse.ts";
 import { describeNeeding } from "../../support/needs.ts";
 import { EPOCH, path, span } from "../build.ts";
@@ -68,6 +70,32 @@ describeNeeding("pieces on two shards", [clickhouse], () => {
     expect(await keys()).toEqual([
       [1, 2, 2, 3],
       [3, 4],
+    ]);
+  });
+
+  test("of an SDK that reports to another collector join by their ids, with no span twice", async () => {
+    const { store, ship, joiner } = await open();
+    const [traceId, outer, inner] = ["a".repeat(32), "1".repeat(16), "2".repeat(16)];
+    const [served, call] = hop(1).spans;
+    const common = {
+      traceId,
+      name: "GET",
+      service: "shop",
+      host: served.host,
+      pid: served.pid,
+      error: false,
+      typed: [],
+    };
+    const attributes = { "http.request.method": "GET", "url.path": served.target };
+    const reported: SdkSpan[] = [
+      { ...common, attributes, spanId: outer, parentSpanId: "", kind: "server", start: served.start, end: served.end },
+      { ...common, attributes, spanId: inner, parentSpanId: outer, kind: "client", start: call.start, end: call.end },
+    ];
+    await joiner.join(await ship(splice(reported, []).paths), true);
+    await joiner.join(await ship([path(served, { ...call, trace: traceId + inner }), hop(2)]), true);
+    const rows = await store.connection.query<{ body: string }>(sql`SELECT body FROM paths FINAL WHERE NOT gone`);
+    expect(rows.map(({ body }) => decodeSpans(body).map(({ key, sdk }) => `${key} ${sdk?.spanId[0]}`))).toEqual([
+      ["1 1", "2 2", "2 undefined", "3 undefined"],
     ]);
   });
 

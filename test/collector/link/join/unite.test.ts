@@ -1,9 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { unite } from "../../../../collector/link/join/unite.ts";
+import { unite as unitePaths } from "../../../../collector/link/join/unite.ts";
 import type { Span } from "../../../../collector/path.ts";
 import { EPOCH, span } from "../../build.ts";
 
+const unite = (pieces: Span[][]) => unitePaths(pieces).map(({ spans }) => spans);
 const request = (key: number, fields: Partial<Span> = {}) => span({ key, target: `/${key}`, ...fields });
 const call = (key: number, fields: Partial<Span> = {}) =>
   request(key, { kind: "call", parent: 0, start: EPOCH + 100, end: EPOCH + 900, ...fields });
