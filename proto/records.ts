@@ -69,6 +69,8 @@ export const RecordFlag = {
   Stamped: 2048,
   /** Log: it was written together with lines that were logged at other times. */
   Buffered: 4096,
+  /** Log: another line came after it in the same write. */
+  Followed: 8192,
 } as const;
 
 export interface Process {

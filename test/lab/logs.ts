@@ -58,7 +58,8 @@ export const LOG_SCENARIOS: LogScenario[] = [
   { name: "java-logging", target: 99.9, service: java("Logging") },
   { name: "java-logback", target: 99.9, service: logback("file") },
   { name: "node-console", target: 99.9, service: inNode("console") },
-  { name: "node-pino", target: 99.9, service: inNode("pino") },
+  { name: "node-pino", target: undefined, service: inNode("pino") },
+  { name: "node-pino-sync", target: 99.9, service: inNode("pino-sync") },
   { name: "node-parallel", target: 99.9, service: inNode("console", { ORDER: "parallel", ONE_WORDING: "1" }) },
   { name: "python-pool", target: undefined, service: inPython("pool") },
   { name: "python-queue", target: undefined, service: inPython("queue") },
@@ -67,9 +68,8 @@ export const LOG_SCENARIOS: LogScenario[] = [
   { name: "python-buffered-ids", target: undefined, service: inPython("buffered", IDS) },
   { name: "java-logback-async", target: undefined, service: logback("async") },
   { name: "java-logback-async-ids", target: undefined, service: logback("async", IDS) },
-  { name: "node-pino-async", target: undefined, service: inNode("pino-async") },
+  { name: "node-pino-ids", target: undefined, service: inNode("pino", IDS) },
   { name: "node-pino-worker", target: undefined, service: inNode("pino-worker") },
-  { name: "node-pino-worker-ids", target: undefined, service: inNode("pino-worker", IDS) },
 ];
 
 /** The truth moves from standard output, which is now recorded, to a descriptor that is not. */

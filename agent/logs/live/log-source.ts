@@ -74,6 +74,7 @@ export class LogSource {
         open.level ||= level;
         continue;
       }
+      if (open) open.flags |= RecordFlag.Followed;
       const age = stamp && this.ageOf(stamp, time);
       entries.push({
         text: cut(text),

@@ -6,7 +6,9 @@ import type { Line, Trail } from "./line.ts";
 import type { Share } from "./statement.ts";
 
 /** Where no poll marks the end of a turn, a deed further from the line than this says nothing of it. */
-const LONGEST_PAUSE = 250_000;
+const LONGEST_PAUSE = 2_000_000;
+/** Work that was handed to a thread can outlast its request by this much. */
+const OUTLASTING = 250_000;
 /** A timestamp this fine shows whether a line waited, give or take a cached clock. */
 const FINE_STAMP = 10_000;
 const CLOCK_SLACK = 1000;
@@ -16,6 +18,7 @@ const ABSENCE = 4;
 const TURN_BONUS = 4;
 /** Lines that come at intervals are a timer's, unless they follow the same thing all but this often. */
 const WANDERING = 0.03;
+const SELDOM = 0.25;
 /** Beside the kinds of deed. */
 const HANDED = -1;
 const Trust = {
@@ -43,7 +46,7 @@ function isLoop({ context }: Line): boolean {
 function noteHandover(line: Line, actor: Actor, trail: Trail): void {
   const { context } = line;
   const isErrand = actor !== line.home;
-  if (context.ancestor && (isErrand || (!context.pooled && !context.request))) {
+  if (context.ancestor && (isErrand || !context.pooled)) {
     line.handed = context.ancestor;
     line.handedTrust = isErrand ? Trust.Process : Trust.Started;
   } else if (context.cause !== context.lastInput) {
@@ -52,7 +55,7 @@ function noteHandover(line: Line, actor: Actor, trail: Trail): void {
   }
   // A thread outlives the work that it was given; a process seldom does.
   const request = line.handed?.isCall ? (line.handed.parent ?? line.handed) : line.handed;
-  if (request && !isErrand && line.time - request.end > LONGEST_PAUSE) line.handed = undefined;
+  if (request && !isErrand && line.time - request.end > OUTLASTING) line.handed = undefined;
 }
 
 /** Takes what is known as the line is written. */
@@ -64,7 +67,7 @@ export function noteContext(line: Line, actor: Actor, trail: Trail): void {
   line.serving = servedBy(context);
   const inTurn = context.isGoroutine || line.polls === last.polls;
   if (last.time > 0 && inTurn && (isLoop(line) || time - last.time < LONGEST_PAUSE)) line.before = last;
-  if (!line.serving && !context.multiplexes) noteHandover(line, actor, trail);
+  if (!context.request && !context.multiplexes) noteHandover(line, actor, trail);
 }
 
 /** Takes what its context did next, and learns from the line. */
@@ -73,14 +76,22 @@ export function learnContext(line: Line): void {
   const { next } = line.last;
   if (next?.isAct && (isLoop(line) ? next.polls === line.polls : next.time - time < LONGEST_PAUSE)) line.after = next;
   statement.waits.note(line.waited);
+  statement.isFollowed.note(line.followed);
   statement.hasBefore.note(before !== undefined);
+  statement.hasHanded.note(line.handed !== undefined);
   statement.hasAfter.note(line.after !== undefined);
   if (before && line.after) statement.isNearerBefore.note(time - before.time < line.after.time - time);
   const followed = before?.kind ?? (line.handed && line.handed.end >= time ? HANDED : undefined);
   statement.wanders.note(followed === undefined || followed !== (statement.lastFollowed ?? followed));
   statement.lastFollowed = followed;
-  statement.rhythm.beat(time, `${line.home.site.pid}`);
+  statement.rhythm.beat(line.stamped && line.to - line.from <= FINE_STAMP ? line.from : time, `${line.home.site.pid}`);
   if (!line.serving && !before && !line.after) statement.idleIn = line.context;
+}
+
+/** A statement that mostly has a write to itself, and now and then shares one, shares it with other threads' lines. */
+export function mayBeAnothers({ stamped, context, statement }: Line): boolean {
+  const followed = statement.isFollowed.value;
+  return stamped && context.request !== undefined && !context.multiplexes && followed > 0 && followed < SELDOM;
 }
 
 export function proposeByContext(line: Line): void {
@@ -95,8 +106,13 @@ export function proposeByContext(line: Line): void {
   }
   if (statement.rhythm.period > 0 && statement.wanders.value > WANDERING) return;
   const nearer = statement.isNearerBefore.value;
-  const [forBefore, forAfter] = !before || !after ? [1, 1] : isLoop(line) ? [TURN_BONUS, 1] : [nearer, 1 - nearer];
-  propose(before?.span, oddsByPresence(statement.hasBefore) * forBefore);
+  const [forBefore, forAfter] =
+    !before || !after ? [1, 1] : isLoop(line) ? [TURN_BONUS, 1] : [nearer ** 2, (1 - nearer) ** 2];
+  // A lock wakes a thread now and then; work that is handed to it, every time.
+  const handed = line.handed ? Math.min(oddsOf(line.handedTrust), oddsByPresence(statement.hasHanded)) : 0;
+  const sleptSince =
+    line.handedTrust === Trust.Woken && statement.hasHanded.value > 1 - WANDERING && statement.hasAfter.value < 0.5;
+  if (!sleptSince) propose(before?.span, oddsByPresence(statement.hasBefore) * forBefore);
   propose(after?.span, oddsByPresence(statement.hasAfter) * forAfter);
-  propose(line.handed, oddsOf(line.handedTrust));
+  propose(line.handed, handed);
 }

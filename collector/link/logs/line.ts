@@ -6,12 +6,16 @@ import type { Statement } from "./statement.ts";
 export const DeedKind = { ReadRequest: 0, ReadAnswer: 1, Call: 2, Reply: 3 } as const;
 export type DeedKind = (typeof DeedKind)[keyof typeof DeedKind];
 
+const NONE: readonly never[] = [];
+
 /** An input that a context read, or an act of it. Lines are placed by the deeds around them. */
 export class Deed {
   /** Of the same context. */
   next: Deed | undefined = undefined;
-  /** The lines that were put beside it by their time alone, and how surely. */
-  taken: { statement: Statement; place: number; share: number }[] | undefined = undefined;
+  /** The first lines that its context wrote before the next. */
+  written: readonly Statement[] = NONE;
+  /** The lines that were put between it and the next by their time, and how surely. */
+  taken: { statement: Statement; share: number }[] | undefined = undefined;
 
   constructor(
     readonly kind: DeedKind,
@@ -50,6 +54,8 @@ export class Line {
   stamped = false;
   /** It shows that it waited in a buffer or a queue, so whoever wrote it out may have been at other work. */
   waited = false;
+  /** Another line came after it in the same write. */
+  followed = false;
 
   /** The request that its context had read and not answered. */
   serving: PendingSpan | undefined = undefined;

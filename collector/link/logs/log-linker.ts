@@ -6,9 +6,9 @@ import type { Context } from "../context.ts";
 import type { Gaps } from "../gaps.ts";
 import type { PendingSpan } from "../pending-span.ts";
 import { firstFrom } from "../sorted.ts";
-import { learnContext, noteContext, oddsByPresence, proposeByContext } from "./by-context.ts";
+import { learnContext, mayBeAnothers, noteContext, oddsByPresence, proposeByContext } from "./by-context.ts";
 import { Carriers } from "./by-id.ts";
-import { proposeByTime } from "./by-time.ts";
+import { proposeAmongThreads, proposeByTime } from "./by-time.ts";
 import { Deed, DeedKind, Line, Trail } from "./line.ts";
 import { hashOfWording, Statement } from "./statement.ts";
 import { verdictOn } from "./verdict.ts";
@@ -30,6 +30,11 @@ const JOINING_PAUSE = 0.1 * SECOND;
 const WAITING_SHARE = 0.05;
 /** Against all that the time says: a logger's thread that had nothing left to write was woken for this line. */
 const WAKER_WEIGHT = 2;
+/** Unless it is this busy. */
+const MOSTLY_WAITING = 0.3;
+const MAX_WRITTEN = 16;
+/** A line waits this long for rival calls to be placed, if they leave it less sure than this. */
+const PATIENCE = { time: 5 * SECOND, confidence: 0.999 } as const;
 const NEAR_A_GAP = 0.5;
 const LEAST_CONFIDENCE = 0.25;
 
@@ -105,7 +110,10 @@ export class LogLinker {
       line.to = Math.min(line.from + columns.key[row], time);
       line.stamped = (flags & RecordFlag.Stamped) !== 0;
       line.waited = (flags & RecordFlag.Buffered) !== 0;
+      line.followed = (flags & RecordFlag.Followed) !== 0;
       noteContext(line, actor, trail);
+      const { last } = trail;
+      if (last.written.length < MAX_WRITTEN) last.written = [...last.written, line.statement];
       this.fresh.push(line);
       trail.line = line;
     }
@@ -122,7 +130,9 @@ export class LogLinker {
       line.statement.hasCarrier.note(line.carrier !== undefined);
     }
     for (const line of ripe) this.propose(line);
-    this.waiting = this.waiting.concat(ripe).filter((line) => !this.place(line));
+    this.waiting = this.waiting
+      .concat(ripe)
+      .filter((line) => !this.place(line, patient ? now : Number.POSITIVE_INFINITY));
     this.heldText = [...this.fresh, ...this.waiting].reduce((sum, { text }) => sum + text.length, 0);
     this.forget(now);
   }
@@ -130,10 +140,13 @@ export class LogLinker {
   private propose(line: Line): void {
     const { statement, carrier, handed, home } = line;
     const byId = carrier ? oddsByPresence(statement.hasCarrier) : 0;
-    if (!line.waited && statement.waits.value < WAITING_SHARE) proposeByContext(line);
+    const deeds = this.deeds.get(home) ?? [];
+    const isPrompt = !line.waited && statement.waits.value < WAITING_SHARE;
+    if (isPrompt && !mayBeAnothers(line)) proposeByContext(line);
+    else if (byId < 1 && isPrompt) proposeAmongThreads(line, deeds);
     else if (byId < 1) {
-      proposeByTime(line, this.deeds.get(home) ?? []);
-      if (handed && !line.waited && line.context.request === undefined) {
+      proposeByTime(line, deeds);
+      if (handed && !line.waited && statement.waits.value < MOSTLY_WAITING && line.candidates.length > 0) {
         line.candidates.push({ span: handed, weight: WAKER_WEIGHT * line.handedTrust });
       }
     }
@@ -145,9 +158,13 @@ export class LogLinker {
   }
 
   /** False if it has to wait. */
-  private place(line: Line): boolean {
+  private place(line: Line, now: number): boolean {
     const verdict = verdictOn(line);
-    if (verdict?.span.isCall && !verdict.span.decided) return false;
+    if (verdict && !verdict.span.decided) {
+      const hasRivals = line.candidates.some(({ span }) => span.isCall && !span.decided);
+      const mayGain = hasRivals && verdict.confidence < PATIENCE.confidence && now - line.time < PATIENCE.time;
+      if (verdict.span.isCall || mayGain) return false;
+    }
     line.placed = true;
     line.candidates = [];
     if (!verdict || verdict.span.isCall || verdict.confidence < LEAST_CONFIDENCE) return true;

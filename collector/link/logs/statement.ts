@@ -1,6 +1,7 @@
 import { Rhythm } from "../arbiter/rhythm.ts";
 import { Ledger, Tally } from "../arbiter/tally.ts";
 import type { Context } from "../context.ts";
+import type { Rates } from "./stretches.ts";
 
 const READ_CHARACTERS = 256;
 /** Nothing is learned here on trial. */
@@ -30,8 +31,10 @@ export class Share {
 export class Statement {
   readonly hasBefore = new Share(0.9);
   readonly hasAfter = new Share(0.9);
+  readonly hasHanded = new Share(0.98);
   readonly hasCarrier = new Share(0.9);
   readonly isNearerBefore = new Share(0.5, 2);
+  readonly isFollowed = new Share(0, 0.1);
   readonly waits = new Share(0, 4);
   /** Whether it follows another kind of deed than the last time. */
   readonly wanders = new Share(0, 4);
@@ -39,8 +42,8 @@ export class Statement {
   readonly rhythm = new Rhythm();
   /** A context that has logged it with no request at hand. */
   idleIn: Context | undefined = undefined;
-  /** Where it stands among the deeds, for placing it by time. */
-  places: Share[] | undefined = undefined;
+  /** Once a line of it has had to be placed by its time. */
+  rates: Rates | undefined = undefined;
 }
 
 /** Equal for lines with the same words, less those that have a digit in them. */

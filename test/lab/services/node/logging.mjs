@@ -1,4 +1,4 @@
-// The event loop of api.mjs, which logs. LOGGER is console, pino, pino-async or pino-worker.
+// The event loop of api.mjs, which logs. LOGGER is console, pino, pino-sync or pino-worker.
 import { openSync, writeSync } from "node:fs";
 import http from "node:http";
 import pino from "pino";
@@ -10,7 +10,7 @@ const truth = openSync(`${TRUTH}.lines`, "a");
 const logger = {
   console: () => console,
   pino: () => pino(),
-  "pino-async": () => pino(pino.destination({ sync: false })),
+  "pino-sync": () => pino(pino.destination({ sync: true })),
   "pino-worker": () => pino(pino.transport({ target: "pino/file" })),
 }[LOGGER]();
 
