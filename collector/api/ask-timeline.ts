@@ -16,11 +16,7 @@ export function askTimeline(reader: PathReader, request: FilterRequest): Timelin
   if (whole.scale === 1) return timelineOf(first, last, inBuckets(whole.heads, first, last));
 
   // One sample of the whole leaves gaps, which would look like times without traffic.
-  const step = stepFor(first, last, MAX_BUCKETS);
-  const surveys = Array.from({ length: MAX_BUCKETS }, (_, index) => {
-    const since = first + index * step;
-    return models.survey({ ...filter, since, until: Math.min(since + step, last + 1) }, BUCKET_EFFORT);
-  });
+  const surveys = models.surveys(filter, extent, stepFor(first, last, MAX_BUCKETS), BUCKET_EFFORT);
   const slowest = Array.from(reader.scan(filter, "slowest", request.limit ?? DEFAULT_LIMITS.timeline), summaryOf);
   return timelineOf(first, last, surveys, slowest);
 }

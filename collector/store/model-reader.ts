@@ -17,7 +17,7 @@ import type { Filter, Hit, Leads, ModelStore, StoredPath, Stretch } from "./path
 import { selectReadings } from "./readings.ts";
 import { wantedPatterns } from "./scan.ts";
 import { BlockState, END_OF_TIME } from "./schema.ts";
-import { clipped, stretchOf } from "./stretches.ts";
+import { clipped, stepsOf, stretchOf } from "./stretches.ts";
 import { patternsIn } from "./zones.ts";
 
 /** These bound the work of one question. Beyond them, it is answered from an even sample. */
@@ -78,6 +78,10 @@ export class ModelReader implements ModelStore {
 
   survey(filter: Filter, effort = 1): Survey {
     return this.surveyOf(filter, this.patternHashes(filter), [stretchOf(filter)], effort);
+  }
+
+  surveys(filter: Filter, stretch: Stretch, step: number, effort: number): Survey[] {
+    return stepsOf(filter, stretch, step).map((part) => this.survey(part, effort));
   }
 
   readings(filter: Filter): Reading[] {

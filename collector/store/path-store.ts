@@ -74,7 +74,9 @@ export interface Leads {
 export interface ModelStore {
   /** `effort` is the share of that amount which it may use. */
   model(filter: Filter, effort?: number): Model;
-  survey(filter: Filter, effort?: number): Survey;
+  survey(filter: Filter): Survey;
+  /** One for each `step` of time in a stretch, each with this share of the work of a `survey`. */
+  surveys(filter: Filter, stretch: Stretch, step: number, effort: number): Survey[];
   /** The newest within the filter's times, oldest first. */
   readings(filter: Filter): Reading[];
   readonly read: ReadPaths;

@@ -19,3 +19,11 @@ export function joined(stretches: readonly Stretch[]): Stretch[] {
   }
   return result;
 }
+
+/** The filter, for each `step` of time in a stretch. */
+export function stepsOf(filter: Filter, { first, last }: Stretch, step: number): Filter[] {
+  return Array.from({ length: Math.ceil((last + 1 - first) / step) }, (_, index) => {
+    const since = first + index * step;
+    return { ...filter, since, until: Math.min(since + step, last + 1) };
+  });
+}

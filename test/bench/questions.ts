@@ -44,10 +44,39 @@ function questionsAbout(path: PathSummary): Asked[] {
   ];
 }
 
-async function timed(work: () => Promise<unknown>): Promise<number> {
+export async function timed(work: () => Promise<unknown>): Promise<number> {
   const began = performance.now();
   await work();
   return performance.now() - began;
+}
+
+/** `source` is the flags that name a store of the shop's history. */
+export async function timeQuestions(
+  source: string[],
+  options: SpeedOptions & { spans: number },
+  atMost?: number,
+): Promise<void> {
+  const common = [...source, "--json"];
+  const [path] = JSON.parse(
+    await pathloomOutput(["paths", "--order", "oldest", "--operation", "GET /product/{id}", ...common]),
+  );
+  for (const [name, flags, isRight] of questionsAbout(path)) {
+    const command = profiled(options.profile, pathloomCommand(name.split(" ")[0], ...flags, ...common));
+    const { time, bare } = await medians(options.rounds, async () => ({
+      time: await timed(async () => {
+        if (!isRight(JSON.parse(await run(command)) as never)) throw new Error(`${name} gave a wrong answer`);
+      }),
+      bare: await timed(() => run([process.execPath, "--eval", ""])),
+    }));
+    printFigure({
+      name: `${amount(options.spans, "spans")}: \`${name}\``,
+      value: time,
+      unit: "ms",
+      baseline: `bare Node ${amount(bare, "ms")}`,
+      atMost,
+      accuracy: "answers checked",
+    });
+  }
 }
 
 export const questions = speedBenchmark(
@@ -58,27 +87,7 @@ export const questions = speedBenchmark(
   .option("--spans <n>", "in the history; at least a million", count, 10_000_000)
   .action(async (options: SpeedOptions & { spans: number }) => {
     const database = shopDatabase(workFolder(options), options.spans);
-    const common = ["--db", database, "--json"];
-    const [path] = JSON.parse(
-      await pathloomOutput(["paths", "--order", "oldest", "--operation", "GET /product/{id}", ...common]),
-    );
-    for (const [name, flags, isRight] of questionsAbout(path)) {
-      const command = profiled(options.profile, pathloomCommand(name.split(" ")[0], ...flags, ...common));
-      const { time, bare } = await medians(options.rounds, async () => ({
-        time: await timed(async () => {
-          if (!isRight(JSON.parse(await run(command)) as never)) throw new Error(`${name} gave a wrong answer`);
-        }),
-        bare: await timed(() => run([process.execPath, "--eval", ""])),
-      }));
-      printFigure({
-        name: `${amount(options.spans, "spans")}: \`${name}\``,
-        value: time,
-        unit: "ms",
-        baseline: `bare Node ${amount(bare, "ms")}`,
-        atMost: 1000,
-        accuracy: "answers checked",
-      });
-    }
+    await timeQuestions(["--db", database], options, 1000);
   });
 
 export const model = speedBenchmark("model", "link and store the same batches with and without keeping the model", 5)

@@ -1,5 +1,6 @@
 import { Command } from "commander";
 import { agent } from "./agent.ts";
+import { clickhouse } from "./clickhouse.ts";
 import { collector } from "./collector.ts";
 import { count, type SpeedOptions } from "./figures.ts";
 import { growth } from "./growth.ts";
@@ -26,4 +27,4 @@ const speed = new Command("speed")
     }
   });
 
-export const SPEED_BENCHMARKS = [speed, ...ALL];
+export const SPEED_BENCHMARKS = [speed, ...ALL, clickhouse];

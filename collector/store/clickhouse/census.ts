@@ -12,10 +12,11 @@ import {
 } from "../../analysis/source.ts";
 import { isTrusted } from "../../analysis/steps.ts";
 import type { Span } from "../../path.ts";
-import type { Filter } from "../path-store.ts";
+import type { Filter, Stretch } from "../path-store.ts";
+import { stepsOf } from "../stretches.ts";
 import type { Query } from "./blocking.ts";
 import { readPaths, type SizedHead, selectHeads } from "./bodies.ts";
-import { pathsOf } from "./conditions.ts";
+import { between, pathsOf } from "./conditions.ts";
 import { magnitudeOf } from "./rows.ts";
 import { type Scope, scopeOf } from "./scope.ts";
 import { type Sql, sql } from "./sql.ts";
@@ -27,6 +28,7 @@ const LEAST_EFFORT = 0.3;
 const RUN = 32;
 /** The lengths of time that a run may take, in microseconds. */
 const RUN_LENGTHS = [2 ** 26, 2 ** 22, 2 ** 18, 2 ** 14, 2 ** 10];
+const SLOTS = 2 ** 48;
 const MAX_STRATA = 4000;
 
 /** Paths that are alike in pattern, trust, failure and magnitude of duration. Two of them are named. */
@@ -54,7 +56,7 @@ export class Census {
   constructor(
     private readonly query: Query,
     private readonly filter: Filter,
-    maxRows?: number,
+    private readonly maxRows: number,
   ) {
     this.scope = scopeOf(query, filter, maxRows);
     const runs = RUN_LENGTHS.map((length) => sql`uniq(intDiv(start_us, ${length}))`);
@@ -68,6 +70,29 @@ export class Census {
     const heads = this.heads(maxHeads / this.count.paths);
     const isSample = this.count.paths > maxHeads && heads.length > 0;
     return { heads, scale: this.scope.scale * (isSample ? this.count.paths / heads.length : 1) };
+  }
+
+  surveys(stretch: Stretch, step: number, effort: number): Survey[] {
+    const parts = stepsOf(this.filter, stretch, step);
+    const maxHeads = Math.ceil(effort * MAX_HEADS);
+    // The slices of a scope that is too large to count may miss a step.
+    if (this.scope.scale > 1)
+      return parts.map((part) => new Census(this.query, part, effort * this.maxRows).survey(maxHeads));
+    const index = sql`toUInt32(intDiv(start_us - ${stretch.first}, ${step}))`;
+    const within = between("start_us", stretch);
+    const counts = parts.map(() => 0);
+    for (const { part, total } of this.query<{ part: number; total: number }>(
+      sql`SELECT ${index} AS part, count() AS total FROM ${this.paths(within)} GROUP BY part`,
+    ))
+      counts[part] = total;
+    const bounds = counts.map((count) => Math.ceil(Math.min(maxHeads / count, 1) * SLOTS));
+    const chosen = sql`${within} AND slot < arrayElement([${bounds}], ${index} + 1)`;
+    const surveys = parts.map((): Survey => ({ heads: [], scale: 1 }));
+    const limit = 2 * maxHeads * parts.length;
+    for (const head of selectHeads(this.query, sql`${this.paths(chosen)} ORDER BY start_us, slot LIMIT ${limit}`)) {
+      surveys[Math.floor((head.start - stretch.first) / step)].heads.push(head);
+    }
+    return surveys.map(({ heads }, at) => ({ heads, scale: counts[at] > maxHeads ? counts[at] / heads.length : 1 }));
   }
 
   model(effort: number): Model {

@@ -13,6 +13,7 @@ import { between } from "./conditions.ts";
 import type { Endpoint } from "./endpoint.ts";
 import { fleetStatus, reportsOf, SELECT_REPORTS } from "./fleet-status.ts";
 import { firstHeads } from "./scan.ts";
+import { MAX_ROWS } from "./scope.ts";
 import { consult, mentioning, populated } from "./search.ts";
 import { allOf, sql } from "./sql.ts";
 
@@ -24,6 +25,7 @@ export class ClickHouseReader implements OpenReader {
   readonly models: ModelStore = {
     model: (filter, effort = 1) => this.censusOf(filter).model(effort),
     survey: (filter) => this.censusOf(filter).survey(),
+    surveys: (filter, stretch, step, effort) => this.censusOf(filter).surveys(stretch, step, effort),
     readings: (filter) => this.readings(filter),
     read: (heads, maxSpans) => readPaths(this.query, heads as Iterable<SizedHead>, maxSpans),
     extent: (filter) => this.extent(filter),
@@ -39,7 +41,7 @@ export class ClickHouseReader implements OpenReader {
   /** `maxRows` bounds how many paths one question counts. */
   constructor(
     endpoint: Endpoint,
-    private readonly maxRows?: number,
+    private readonly maxRows = MAX_ROWS,
   ) {
     this.connection = new BlockingConnection(endpoint);
     this.query = this.connection.query;

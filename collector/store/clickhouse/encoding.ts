@@ -9,11 +9,17 @@ type Fields = Record<string, unknown>;
 
 function isSame(value: unknown, other: unknown): boolean {
   if (value === other) return true;
-  return typeof value === "object" && typeof other === "object" && JSON.stringify(value) === JSON.stringify(other);
+  if (typeof value !== "object" || typeof other !== "object" || !value || !other) return false;
+  if (Array.isArray(value) !== Array.isArray(other)) return false;
+  for (const key in value) if (!isSame((value as Fields)[key], (other as Fields)[key])) return false;
+  for (const key in other) if (!(key in value)) return false;
+  return true;
 }
 
 /** Every parent must come before its children. */
 export function encodeSpans(spans: readonly Span[]): string {
+  // How many fields each has, which spares most a search for those that they lack.
+  const sizes = spans.map(() => 0);
   const rows = spans.map((span, index) => {
     const fields = span as unknown as Fields;
     const above = (span.parent < index ? spans[span.parent] : undefined) as Fields | undefined;
@@ -22,8 +28,17 @@ export function encodeSpans(spans: readonly Span[]): string {
       start: index > 0 ? span.start - spans[0].start : span.start,
       end: span.end - span.start,
     };
-    for (const key in fields) if (!(key in row) && !isSame(fields[key], above?.[key])) row[key] = fields[key] ?? null;
-    for (const key in above) if (above[key] !== undefined && !(key in fields)) row[key] = null;
+    let shared = 0;
+    for (const key in fields) {
+      const value = fields[key];
+      const other = above?.[key];
+      if (other !== undefined) shared++;
+      if (key !== "parent" && key !== "start" && key !== "end" && !isSame(value, other)) row[key] = value ?? null;
+      if (value !== undefined) sizes[index]++;
+    }
+    if (above && shared < sizes[span.parent]) {
+      for (const key in above) if (above[key] !== undefined && !(key in fields)) row[key] = null;
+    }
     return row;
   });
   return JSON.stringify(rows);

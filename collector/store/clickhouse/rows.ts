@@ -10,6 +10,8 @@ import { encodeSpans } from "./encoding.ts";
 import { TICK } from "./schema.ts";
 import { DAY } from "./tables.ts";
 
+const MAX_STEPS_SEARCHED = 64;
+
 export function floorTo(time: number, length: number): number {
   return Math.floor(time / length) * length;
 }
@@ -21,26 +23,19 @@ export function magnitudeOf(duration: number): number {
 
 /** As exact as SQLite keeps it. */
 function rounded(span: Span): Span {
-  const { start, end, cpu, confidence } = span;
-  return {
-    ...span,
-    start: Math.round(start),
-    end: Math.round(end),
-    cpu: cpu === undefined ? cpu : Math.round(cpu),
-    confidence: (1000 - Math.round((1 - confidence) * 1000)) / 1000,
-  };
+  const [start, end] = [Math.round(span.start), Math.round(span.end)];
+  const cpu = span.cpu === undefined ? undefined : Math.round(span.cpu);
+  const confidence = (1000 - Math.round((1 - span.confidence) * 1000)) / 1000;
+  const isRound = start === span.start && end === span.end && cpu === span.cpu && confidence === span.confidence;
+  return isRound ? span : { ...span, start, end, cpu, confidence };
 }
 
 /** The lowest bit lets a removal win over a path of the same version. */
-function keyOf(id: string, start: number, version: number, gone: 0 | 1): object {
-  return {
-    start_us: Math.round(start),
-    slot: hashText(id),
-    version: `${2n * BigInt(version) + BigInt(gone)}`,
-    gone,
-    id,
-  };
+function storedVersion(version: number, gone: 0 | 1): string {
+  return `${2n * BigInt(version) + BigInt(gone)}`;
 }
+
+type Step = Pick<Span, "kind" | "service"> & { protocol: string; hash: number };
 
 interface Zone {
   minute_us: number;
@@ -56,7 +51,8 @@ export class Rows {
   /** By day and pattern. */
   readonly patterns = new Map<string, object[]>();
   private readonly ticks = new Map<number, Map<string, Words>>();
-  private readonly steps = new Map<string, { hash: number }>();
+  /** By the name of their operation. */
+  private readonly steps = new Map<string, Step[]>();
 
   add(path: Path, version: number): void {
     const spans = path.spans.map(rounded);
@@ -66,7 +62,10 @@ export class Rows {
     const magnitude = magnitudeOf(end - start);
     const body = encodeSpans(spans);
     this.paths.push({
-      ...keyOf(path.id, start, version, 0),
+      start_us: start,
+      slot: hashText(path.id),
+      version: storedVersion(version, 0),
+      id: path.id,
       duration_us: end - start,
       pattern,
       error,
@@ -86,7 +85,7 @@ export class Rows {
     entryIn(this.zones, `${zone.minute_us} ${pattern} ${error} ${magnitude}`, () => zone).writes++;
     const day = floorTo(start, DAY);
     entryIn(this.patterns, `${day} ${pattern}`, () =>
-      [...new Map(spans.map((span) => [this.stepOf(span), span])).values()].map(({ service, operation }) => ({
+      [...new Map(spans.map((span) => [this.stepOf(span).hash, span])).values()].map(({ service, operation }) => ({
         day_us: day,
         service,
         operation: operation.name,
@@ -100,7 +99,13 @@ export class Rows {
   }
 
   remove(id: string, start: number, version: number): void {
-    this.paths.push(keyOf(id, start, version, 1));
+    this.paths.push({
+      start_us: Math.round(start),
+      slot: hashText(id),
+      version: storedVersion(version, 1),
+      id,
+      gone: 1,
+    });
   }
 
   *words(): Iterable<object> {
@@ -110,9 +115,14 @@ export class Rows {
     }
   }
 
-  private readonly stepOf = (span: Span): { hash: number } => {
+  private readonly stepOf = (span: Span): Step => {
     const { kind, service, operation } = span;
-    const key = `${kind} ${operation.protocol} ${service.length} ${service}${operation.name}`;
-    return entryIn(this.steps, key, () => ({ hash: stepHash(span) }));
+    const known = entryIn(this.steps, operation.name, (): Step[] => []);
+    let step = known.find((one) => one.service === service && one.kind === kind && one.protocol === operation.protocol);
+    if (!step) {
+      step = { kind, service, protocol: operation.protocol, hash: stepHash(span) };
+      if (known.length < MAX_STEPS_SEARCHED) known.push(step);
+    }
+    return step;
   };
 }

@@ -54,7 +54,7 @@ class Tally {
   }
 }
 
-export function scopeOf(query: Query, filter: Filter, maxRows = MAX_ROWS): Scope {
+export function scopeOf(query: Query, filter: Filter, maxRows: number): Scope {
   const minutesWhere = (condition: Sql): (Stretch & { count: number })[] =>
     query<{ minute_us: number; total: number }>(
       sql`SELECT minute_us, sum(writes) AS total FROM zones WHERE ${condition} GROUP BY minute_us ORDER BY minute_us`,
@@ -65,8 +65,9 @@ export function scopeOf(query: Query, filter: Filter, maxRows = MAX_ROWS): Scope
       })
       .filter(({ count }) => count > 0);
   const minutes = minutesWhere(zonesOf(filter));
-  const everyMinute = minutes.length > 0 ? minutesWhere(minutesOf(filter)) : [];
-  if (everyMinute.length === 0) return { ranges: [], scale: 1 };
+  const { since, until, ...conditions } = filter;
+  const everyMinute = Object.values(conditions).some(Boolean) ? minutesWhere(minutesOf(filter)) : minutes;
+  if (minutes.length === 0 || everyMinute.length === 0) return { ranges: [], scale: 1 };
   const [wanted, rows] = [new Tally(minutes), new Tally(everyMinute)];
   const whole = covering(minutes, rows.within);
   if (whole.reduce((sum, range) => sum + rows.within(range), 0) <= maxRows) return { ranges: whole, scale: 1 };

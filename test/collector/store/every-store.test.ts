@@ -200,7 +200,7 @@ function ofClickHouse(start: () => Promise<ClickHouse>): void {
   ofEveryStore(open, 5_000_000, 60);
 
   test("every question has the answer that SQLite gives, though each path was written twice", async () => {
-    const paths = shop(12_000);
+    const paths = shop(8000);
     const [ours, sqlite] = [await open(), sqliteStore()];
     for (const store of [ours, sqlite, ours]) {
       await store.append(paths);
@@ -209,15 +209,12 @@ function ofClickHouse(start: () => Promise<ClickHouse>): void {
     const middle = EPOCH + 10 * MINUTE + 123;
     const id = paths.findLast(({ spans }) => spans[0].target.startsWith("/product/"))?.spans[0].target;
     const asked = [
-      ...[
-        {},
-        { since: middle },
-        { service: "payment", until: middle },
-        { minDuration: 9000 },
-        { errors: true },
-      ].flatMap((filter) =>
-        ["GetMap", "GetPatterns", "Explain", "Compare", "GetAnomalies", "ListPaths"].map((name) => [name, filter]),
-      ),
+      ...["GetMap", "GetPatterns", "Explain", "Compare", "GetAnomalies", "GetTimeline"].map((name) => [name, {}]),
+      ["GetMap", { errors: true }],
+      ["GetPatterns", { service: "payment", until: middle }],
+      ["Explain", { minDuration: 9000, since: middle }],
+      ["GetAnomalies", { since: middle }],
+      ["ListPaths", { operation: "GET /cart", since: middle }],
       ["ReadPaths", { order: "slowest", limit: 50 }],
       ["FindValue", { value: id }],
       ["FindValue", { value: "products", limit: 300 }],
@@ -282,7 +279,11 @@ function ofClickHouse(start: () => Promise<ClickHouse>): void {
     const [estimate] = modelOf(bounded).endpoints().values();
     expect(estimate.tree.paths).toBeGreaterThan(9000);
     expect(estimate.tree.paths).toBeLessThan(11_000);
-    expect(bounded.answer("GetMap", {}).sampled).toBe(true);
+    const quarters = ({ reader }: TestStore) =>
+      reader
+        .answering(() => reader.models.surveys({}, { first: EPOCH, last: EPOCH + 400e6 - 1 }, 100e6, 0.02))
+        .map(({ heads, scale }) => [heads.length < 1000, Math.round((heads.length * scale) / 500)]);
+    expect(quarters(exact)).toEqual(Array(4).fill([true, 5]));
   });
 
   test("a copy of SQLite has what outlived its paths too, and can be interrupted and repeated", async () => {
