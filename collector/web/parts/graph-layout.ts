@@ -1,7 +1,7 @@
 import { graphlib, layout } from "@dagrejs/dagre";
 
 export const NODE = { width: 168, height: 70 };
-const LABEL = { width: 52, height: 28 };
+const LABEL = { width: 36, height: 28 };
 /** Room for labels doubles the work of the layout, and they could not be read. */
 export const MAX_LABELLED_EDGES = 60;
 
@@ -18,22 +18,28 @@ export interface Layout {
   edges: (Point & { curve: string })[];
 }
 
-/** Passes through the first and last point, and is drawn towards the others. */
+/** Is level at each point. */
 function curveOf(points: readonly Point[]): string {
-  const at = ({ x, y }: Point): string => `${x.toFixed(1)} ${y.toFixed(1)}`;
-  const bends = points.slice(1, -1).map((point, index) => {
-    const next = points[index + 2];
-    const isLast = index === points.length - 3;
-    return `Q${at(point)} ${at(isLast ? next : { x: (point.x + next.x) / 2, y: (point.y + next.y) / 2 })}`;
+  const bends = points.slice(1).map(({ x, y }, index) => {
+    const middle = (points[index].x + x) / 2;
+    return `C${middle} ${points[index].y} ${middle} ${y} ${x} ${y}`;
   });
-  return `M${at(points[0])}${bends.join("") || `L${at(points[1])}`}`;
+  return `M${points[0].x} ${points[0].y}${bends.join("")}`;
+}
+
+/** Where an edge meets the side of a node: the further up or down it comes from, the further from the middle. */
+function portOf(node: Point, towards: Point): Point {
+  return {
+    x: node.x + (Math.sign(towards.x - node.x) * NODE.width) / 2,
+    y: node.y + 0.4 * NODE.height * Math.tanh((towards.y - node.y) / (2 * NODE.height)),
+  };
 }
 
 /** From left to right. Edges are pairs of indices, so no name from the wire reaches the library. */
 export function layOut(nodes: number, edges: readonly (readonly [number, number])[]): Layout {
   const graph = new graphlib.Graph({ multigraph: true });
   const label = edges.length <= MAX_LABELLED_EDGES ? { ...LABEL, labelpos: "c" } : {};
-  graph.setGraph({ rankdir: "LR", nodesep: 28, ranksep: 30, edgesep: 14, marginx: 12, marginy: 12 });
+  graph.setGraph({ rankdir: "LR", nodesep: 28, ranksep: 56, edgesep: 14, marginx: 12, marginy: 12 });
   for (let node = 0; node < nodes; node++) graph.setNode(String(node), { ...NODE });
   for (const [index, [from, to]] of edges.entries()) {
     if (from !== to) graph.setEdge(String(from), String(to), { ...label }, String(index));
@@ -53,8 +59,9 @@ export function layOut(nodes: number, edges: readonly (readonly [number, number]
         const [x, y] = [centres[from].x, centres[from].y - NODE.height / 2];
         return { x: x + 52, y: y - 14, curve: `M${x - 16} ${y}c0 -30 32 -30 32 0` };
       }
-      const points: Point[] = graph.edge(String(from), String(to), String(index)).points.map(lowered);
-      return { ...points[points.length >> 1], curve: curveOf(points) };
+      const between: Point[] = graph.edge(String(from), String(to), String(index)).points.slice(1, -1).map(lowered);
+      const [start, end] = [portOf(centres[from], between[0]), portOf(centres[to], between[between.length - 1])];
+      return { ...between[between.length >> 1], curve: curveOf([start, ...between, end]) };
     }),
   };
 }

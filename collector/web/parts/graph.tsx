@@ -34,6 +34,11 @@ interface GraphProps {
   edges: readonly GraphEdge[];
 }
 
+/** Errors in less than one in a hundred are written, but turn nothing red. */
+export function isFailing(errors: number, count: number): boolean {
+  return errors > 0 && 100 * errors >= count;
+}
+
 function NodeBox({ name, lines, colour, dashed, alert, failing }: GraphNode): JSX.Element {
   return (
     <>

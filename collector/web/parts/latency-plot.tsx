@@ -72,7 +72,7 @@ function drawBeneath(plot: uPlot, { timeline: { points, buckets, step }, bands =
   }
   const radius = (points.length > 300 ? 2.2 : 3.5) * uPlot.pxRatio;
   for (const failed of [false, true]) {
-    fill(failed ? BAD : ACCENT, failed ? 0.9 : 0.5);
+    fill(failed ? BAD : ACCENT, failed ? 0.9 : 0.6);
     for (const point of points.filter(({ error }) => error === failed)) {
       pen.beginPath();
       pen.arc(...positionOf(plot, point, true), radius, 0, 2 * Math.PI);
@@ -107,7 +107,12 @@ function optionsOf(props: PlotProps, width: number, onPoint: (point?: PathPoint)
     scales: { x: { range: [from / 1000, (from + length) / 1000] }, y: { distr: 3, range: [bottom, top] } },
     series: [{}, line("var(--text)"), line(WARN)],
     axes: [
-      { ...axis, size: 30, space: 110, values: (_, times) => times.map((time) => clockOf(time * 1000, length)) },
+      {
+        ...axis,
+        size: 30,
+        space: 110,
+        values: (_, times) => times.map((time) => clockOf(Math.round(time) * 1000, length)),
+      },
       {
         ...axis,
         size: 68,

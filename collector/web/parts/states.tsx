@@ -1,11 +1,10 @@
 /** What a view shows in place of an answer, or around it. */
 import type { ComponentChildren, JSX } from "preact";
+import { MAX_PAGE } from "../../api/queries.ts";
 import { counted } from "../../wording/figures.ts";
 import { CONDITIONS, linkHere, linkTo, type Parameters, route, without } from "../route.ts";
 import { type Asked, refresh } from "../use-answer.ts";
 import { ALL_TIME } from "./time-range.tsx";
-
-const MAX_LIMIT = 1000;
 
 export function Waiting(): JSX.Element {
   return (
@@ -92,7 +91,7 @@ export function Answered<Value>(props: {
 
 export function Caveats(props: { sampled?: boolean; leftOut?: number; omitted?: number; noun?: string }): JSX.Element {
   const { sampled, leftOut = 0, omitted = 0, noun = "" } = props;
-  const canGrow = route.value.parameters.limit !== String(MAX_LIMIT);
+  const canGrow = route.value.parameters.limit !== String(MAX_PAGE);
   return (
     <p class="caveats">
       {sampled && <span>Some figures are estimated from a sample.</span>}
@@ -107,7 +106,7 @@ export function Caveats(props: { sampled?: boolean; leftOut?: number; omitted?: 
           {counted(omitted, `more ${noun}`)}: filter
           {canGrow && (
             <>
-              , or <a href={linkHere({ limit: String(MAX_LIMIT) })}>show more</a>
+              , or <a href={linkHere({ limit: String(MAX_PAGE) })}>show more</a>
             </>
           )}
           .

@@ -3,7 +3,7 @@ import type { MapCall, MapService, ServiceMap } from "../../analysis/map.ts";
 import { counted, formatCount, formatDuration, formatPercent, formatTimes } from "../../wording/figures.ts";
 import { MUTED } from "../parts/bars.tsx";
 import { FilterBar } from "../parts/filter-bar.tsx";
-import { Graph, type GraphEdge, type GraphNode } from "../parts/graph.tsx";
+import { Graph, type GraphEdge, type GraphNode, isFailing } from "../parts/graph.tsx";
 import { Card, Service, Table, Tag } from "../parts/small.tsx";
 import { Answered, Caveats, NoMatch } from "../parts/states.tsx";
 import { CONDITIONS, linkTo, type Parameters, pick } from "../route.ts";
@@ -13,8 +13,6 @@ import type { ViewProps } from "./views.ts";
 
 const FIGURES = [">Per second", ">Errors", ">p50", ">p90", ">p99"];
 const OUTSIDE: GraphNode = { name: "Outside", lines: ["callers not traced"], colour: MUTED, dashed: true };
-/** Fewer errors than this share are written, but do not turn a call red. */
-const FAILING = 0.01;
 
 function rateOf({ rate, count }: MapService | MapCall): string {
   return rate > 0 ? `${formatTimes(rate)}/s` : `×${formatCount(count)}`;
@@ -39,7 +37,7 @@ function nodeOf(one: MapService, href: string): GraphNode {
     colour: colourOf(service),
     dashed: !traced,
     alert: errors > 0 ? `${formatPercent(errors / count)} errors` : undefined,
-    failing: errors > 0 && errors >= FAILING * count,
+    failing: isFailing(errors, count),
     href,
   };
 }
@@ -57,7 +55,7 @@ function Picture({ map, filter }: { map: ServiceMap; filter: Parameters }): JSX.
       lines: [rateOf(call), formatDuration(call.latency.p50)],
       title: `${call.protocol}: ${counted(call.count, "call")}, ${counted(call.errors, "error")}, p99 ${formatDuration(call.latency.p99)}`,
       weight: Math.sqrt(call.count / Math.max(map.calls[0].count, 1)),
-      failing: call.errors > 0 && call.errors >= FAILING * call.count,
+      failing: isFailing(call.errors, call.count),
     }),
   );
   return <Graph label="Service map" nodes={nodes} edges={edges.sort((a, b) => a.from - b.from || a.to - b.to)} />;

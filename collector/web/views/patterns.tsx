@@ -3,9 +3,9 @@ import { useState } from "preact/hooks";
 import type { EndpointPatterns, Pattern } from "../../analysis/patterns.ts";
 import { counted, formatCount, formatDuration, formatPercent, formatSize, formatTimes } from "../../wording/figures.ts";
 import { describeTier, describeWaste } from "../../wording/phrases.ts";
-import { Bar, Legend, looksOf, type Part, Stack } from "../parts/bars.tsx";
+import { Bar, Legend, looksOf, MUTED, type Part, Stack } from "../parts/bars.tsx";
 import { FilterBar } from "../parts/filter-bar.tsx";
-import { Graph, type GraphEdge, type GraphNode } from "../parts/graph.tsx";
+import { Graph, type GraphEdge, type GraphNode, isFailing } from "../parts/graph.tsx";
 import { Card, Examples, StepName, Table, Tag } from "../parts/small.tsx";
 import { Answered, Caveats, NoMatch } from "../parts/states.tsx";
 import { linkTo } from "../route.ts";
@@ -14,7 +14,7 @@ import { useAnswer } from "../use-answer.ts";
 import type { ViewProps } from "./views.ts";
 
 /** A call and the request that it became are one box. */
-function shapeOf({ steps, pattern }: Pattern): { nodes: GraphNode[]; edges: GraphEdge[] } {
+function shapeOf({ steps, pattern, paths }: Pattern): { nodes: GraphNode[]; edges: GraphEdge[] } {
   const [nodes, edges]: [GraphNode[], GraphEdge[]] = [[], []];
   const boxAt: (number | undefined)[] = [];
   for (const [index, step] of steps.entries()) {
@@ -30,7 +30,7 @@ function shapeOf({ steps, pattern }: Pattern): { nodes: GraphNode[]; edges: Grap
       lines: [operation, `p50 ${formatDuration(latency.p50)}`],
       colour: colourOf(service),
       dashed: !isRequest,
-      failing: step.errors > 0,
+      failing: isFailing(step.errors, paths),
       href: linkTo("paths", { pattern, service, operation }),
     });
     const call = isRequest ? steps.findLast((one, at) => at < index && one.depth < depth) : undefined;
@@ -51,7 +51,7 @@ function Steps({ steps }: Pattern): JSX.Element {
       {step.setup && <Tag>setup</Tag>}
       {step.errors > 0 && <Tag tone="bad">{formatCount(step.errors)} failed</Tag>}
     </StepName>,
-    <Bar size={step.latency.p50} of={longest} colour={colourOf(step.service)} hatched={step.kind === "call"}>
+    <Bar size={step.latency.p50} of={longest} colour={step.kind === "call" ? MUTED : colourOf(step.service)}>
       {formatDuration(step.latency.p50)}
     </Bar>,
     formatDuration(step.latency.p99),

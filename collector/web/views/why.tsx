@@ -1,5 +1,6 @@
 import type { JSX } from "preact";
 import type { Cause, Explanation } from "../../analysis/why.ts";
+import { DEFAULT_LIMITS, MAX_PAGE } from "../../api/queries.ts";
 import { counted, formatCount, formatDuration, formatPercent } from "../../wording/figures.ts";
 import { describeTier, describeTrait } from "../../wording/phrases.ts";
 import { BAD, Bar, Legend, looksOf, MUTED, Pair, type Part, Stack } from "../parts/bars.tsx";
@@ -154,6 +155,9 @@ export function WhyView({ filter, parameters: { limit } }: ViewProps): JSX.Eleme
                 isAlone={endpoints.length === 1}
               />
             ))}
+            {endpoints.length === Number(limit ?? DEFAULT_LIMITS.why) && (
+              <a href={linkHere({ limit: String(Math.min(4 * endpoints.length, MAX_PAGE)) })}>Show more endpoints</a>
+            )}
             <Caveats sampled={sampled} leftOut={leftOut} />
           </>
         )}

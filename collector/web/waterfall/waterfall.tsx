@@ -67,7 +67,11 @@ export function Waterfall({ path, linked }: { path: WholePath; linked?: number }
 
   useLayoutEffect(() => setChosen(linked), [linked]);
   useLayoutEffect(() => {
-    const timer = setTimeout(() => go(linkHere({ span: chosen?.toString() }), true), SETTLE_MS);
+    const { hash } = location;
+    const timer = setTimeout(
+      () => location.hash === hash && go(linkHere({ span: chosen?.toString() }), true),
+      SETTLE_MS,
+    );
     return () => clearTimeout(timer);
   }, [chosen]);
   useLayoutEffect(() => {
