@@ -4,13 +4,14 @@ import { clickhouse } from "./clickhouse.ts";
 import { collector } from "./collector.ts";
 import { count, type SpeedOptions } from "./figures.ts";
 import { growth } from "./growth.ts";
+import { page } from "./page.ts";
 import { probes } from "./probes.ts";
 import { queries } from "./queries.ts";
 import { model, questions } from "./questions.ts";
 import { replay } from "./replay.ts";
 import { scaling } from "./scaling.ts";
 
-const ALL = [probes, agent, collector, replay, queries, questions, model, growth, scaling];
+const ALL = [probes, agent, collector, replay, queries, questions, page, model, growth, scaling];
 
 const speed = new Command("speed")
   .description(`run ${ALL.map((benchmark) => benchmark.name()).join(", ")}; exits 1 if a target is missed`)

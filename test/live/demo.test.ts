@@ -15,6 +15,7 @@ describeNeeding("the demo", [ebpf, programs("nginx", "python3", "setpriv")], () 
     expect({ code, stderr }).toEqual({ code: 0, stderr: expect.stringContaining("Found 400 paths") });
     expect(stdout).toMatch(ORDER);
     expect(stdout).toMatch(/nginx.*checkout.*inventory/s);
+    expect(stderr).toMatch(/the page: node \S+ collector --db \S+, then open http:\S+\n$/);
   });
 
   test("without privileges says so, and prints a path from a capture", async () => {

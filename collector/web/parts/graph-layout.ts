@@ -1,6 +1,6 @@
 import { graphlib, layout } from "@dagrejs/dagre";
 
-export const NODE = { width: 168, height: 70 };
+export const NODE = { width: 184, height: 68 };
 const LABEL = { width: 36, height: 28 };
 /** Room for labels doubles the work of the layout, and they could not be read. */
 export const MAX_LABELLED_EDGES = 60;
@@ -39,7 +39,7 @@ function portOf(node: Point, towards: Point): Point {
 export function layOut(nodes: number, edges: readonly (readonly [number, number])[]): Layout {
   const graph = new graphlib.Graph({ multigraph: true });
   const label = edges.length <= MAX_LABELLED_EDGES ? { ...LABEL, labelpos: "c" } : {};
-  graph.setGraph({ rankdir: "LR", nodesep: 28, ranksep: 56, edgesep: 14, marginx: 12, marginy: 12 });
+  graph.setGraph({ rankdir: "LR", nodesep: 20, ranksep: 80, edgesep: 14, marginx: 12, marginy: 12 });
   for (let node = 0; node < nodes; node++) graph.setNode(String(node), { ...NODE });
   for (const [index, [from, to]] of edges.entries()) {
     if (from !== to) graph.setEdge(String(from), String(to), { ...label }, String(index));

@@ -1,11 +1,11 @@
 import type { JSX } from "preact";
 import { useMemo, useRef, useState } from "preact/hooks";
-import { printable, shorten } from "../../wording/text.ts";
 import { useSize } from "../use-size.ts";
 import { layOut, MAX_LABELLED_EDGES, NODE } from "./graph-layout.ts";
 
-const SCALE = { least: 0.1, leastFitted: 0.55, mostFitted: 1.1, most: 2, step: 1.25 };
-const CHARACTERS = { name: 21, line: 28 };
+const SCALE = { least: 0.1, leastFitted: 0.6, mostFitted: 1.1, most: 2, step: 1.25 };
+/** As a share of the window, as in the style of `.graph-frame`. */
+const FRAME_HEIGHT = 0.7;
 
 export interface GraphNode {
   name: string;
@@ -44,16 +44,18 @@ function NodeBox({ name, lines, colour, dashed, alert, failing }: GraphNode): JS
     <>
       <title>{[name, ...lines].join(" · ")}</title>
       <rect class={`box ${dashed ? "dashed" : ""} ${failing ? "failing" : ""}`} {...NODE} rx="8" />
-      <rect x="10" y="12" width="10" height="10" rx="3" style={{ fill: colour }} />
-      <text class="name" x="26" y="22">
-        {shorten(printable(name), CHARACTERS.name)}
-      </text>
-      {lines.map((line, index) => (
-        <text key={index} x="10" y={41 + 17 * index}>
-          {shorten(printable(line), CHARACTERS.line)}
-          {index === 0 && alert && <tspan class="alert"> · {alert}</tspan>}
-        </text>
-      ))}
+      <foreignObject {...NODE}>
+        <span class="service name">
+          <i class="swatch" style={{ background: colour }} />
+          <bdi>{name}</bdi>
+        </span>
+        {lines.map((line, index) => (
+          <small key={index}>
+            {line}
+            {index === 0 && alert && <span class="bad"> · {alert}</span>}
+          </small>
+        ))}
+      </foreignObject>
     </>
   );
 }
@@ -65,7 +67,8 @@ export function Graph({ label, nodes, edges }: GraphProps): JSX.Element {
   const [pointed, setPointed] = useState<number>();
   const ends = edges.map(({ from, to }) => [from, to] as const);
   const placed = useMemo(() => layOut(nodes.length, ends), [nodes.length, ends.join(" ")]);
-  const fitted = Math.min(Math.max((room - 2) / placed.width, SCALE.leastFitted), SCALE.mostFitted);
+  const filling = Math.min((room - 2) / placed.width, (FRAME_HEIGHT * innerHeight - 2) / placed.height);
+  const fitted = Math.min(Math.max(filling, SCALE.leastFitted), SCALE.mostFitted);
   const scale = zoom ?? fitted;
   const zoomBy = (factor: number): void => setZoom(Math.min(Math.max(scale * factor, SCALE.least), SCALE.most));
   const touches = ({ from, to }: GraphEdge): boolean => from === pointed || to === pointed;
@@ -131,7 +134,7 @@ export function Graph({ label, nodes, edges }: GraphProps): JSX.Element {
           ))}
         </svg>
       </div>
-      {(fitted < 0.8 || nodes.length > 12) && (
+      {fitted < 0.9 && (
         <div class="zoom">
           <button type="button" aria-label="Zoom in" onClick={() => zoomBy(SCALE.step)}>
             +

@@ -104,14 +104,17 @@ function optionsOf(props: PlotProps, width: number, onPoint: (point?: PathPoint)
     padding: [18, 36, 0, 0],
     legend: { show: false },
     cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: NEAR } },
-    scales: { x: { range: [from / 1000, (from + length) / 1000] }, y: { distr: 3, range: [bottom, top] } },
+    scales: {
+      x: { range: [Math.floor(from / 1000), Math.ceil((from + length) / 1000)] },
+      y: { distr: 3, range: [bottom, top] },
+    },
     series: [{}, line("var(--text)"), line(WARN)],
     axes: [
       {
         ...axis,
         size: 30,
         space: 110,
-        values: (_, times) => times.map((time) => clockOf(Math.round(time) * 1000, length)),
+        values: (_, times) => times.map((time) => clockOf(time * 1000, length)),
       },
       {
         ...axis,

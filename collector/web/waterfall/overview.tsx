@@ -30,8 +30,8 @@ export function Overview({ rows, extent: [from, to], view, zoom }: OverviewProps
     const step = Math.min(height / rows.length, MAX_ROW_HEIGHT);
     const scale = width / (to - from);
     pen.scale(devicePixelRatio, devicePixelRatio);
-    for (const [at, { span }] of rows.entries()) {
-      const colour = span.error ? BAD : colourOf(span.service);
+    for (const [at, { span, tier }] of rows.entries()) {
+      const colour = span.error ? BAD : colourOf(tier.place === "untraced" ? tier.service : span.service);
       pen.fillStyle = entryIn(colours, colour, () => resolved(colour));
       pen.fillRect(
         (span.start - from) * scale,

@@ -10,7 +10,7 @@ import type { Interval, Row } from "./rows.ts";
 
 export const ROW_HEIGHT = 26;
 const MAX_INDENT = 14;
-/** A bar's pieces are joined where they are nearer than this share of the width, which bounds their number. */
+/** A bar's pieces within this share of the width are drawn as one of their total length, which bounds their number. */
 const FINEST = 0.002;
 
 export function toneOf({ level }: LogLine): "bad" | "warn" | undefined {
@@ -21,7 +21,7 @@ function visible(intervals: readonly Interval[], [from, to]: Interval): Interval
   const pieces: Interval[] = [];
   for (const [start, end] of intervals.filter(([start, end]) => end >= from && start <= to)) {
     const last = pieces.at(-1);
-    if (last && end - last[0] < FINEST * (to - from)) last[1] = end;
+    if (last && end - last[0] < FINEST * (to - from)) last[1] += end - start;
     else pieces.push([Math.max(start, from), Math.min(end, to)]);
   }
   return pieces;

@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
 import { entryOf } from "../../analysis/steps.ts";
 import type { WholePath } from "../../api/queries.ts";
-import { counted, formatDuration, formatPercent, formatTime } from "../../wording/figures.ts";
+import { counted, formatCount, formatDuration, formatPercent, formatTime } from "../../wording/figures.ts";
 import { describeOperation, describeTier, named, UNSURE_BELOW } from "../../wording/phrases.ts";
 import { Legend, looksOf, type Part, Stack } from "../parts/bars.tsx";
 import { StepName, Tag } from "../parts/small.tsx";
@@ -73,7 +73,7 @@ export function Summary({
             <Legend parts={parts.slice(0, MAX_NAMED_TIERS)} />
             <button type="button" class="cause" onClick={() => choose(cause.row)}>
               Most time: <b>{describeTier(cause.row.tier)}</b> in {named(cause.row.span.operation.name)}
-              {cause.spans > 1 && ` ×${cause.spans}`}, {formatPercent(cause.time / duration)}
+              {cause.spans > 1 && ` ×${formatCount(cause.spans)}`}, {formatPercent(cause.time / duration)}
             </button>
           </div>
         </>

@@ -127,6 +127,11 @@ export function Waterfall({ path, linked }: { path: WholePath; linked?: number }
     Escape: () => setChosen(undefined),
   });
 
+  // Far into a path, three digits would not tell the ticks apart.
+  const tickAt = (share: number): string => {
+    const [lead, offset] = [view[0] - spans[0].start, share * (view[1] - view[0])];
+    return zoomed && share > 0 ? `+${formatDuration(offset)}` : formatDuration(lead + offset);
+  };
   const first = Math.max(Math.floor(scrolled / ROW_HEIGHT) - SPARE_ROWS, 0);
   const summary = useMemo(() => <Summary path={path} rows={rows} choose={choose} />, [rows, folded]);
   return (
@@ -164,7 +169,7 @@ export function Waterfall({ path, linked }: { path: WholePath; linked?: number }
               <Overview rows={rows} extent={extent} view={view} zoom={zoom} />
               <div class="ticks">
                 {TICKS.map((share) => (
-                  <span key={share}>{formatDuration(view[0] + share * (view[1] - view[0]) - spans[0].start)}</span>
+                  <span key={share}>{tickAt(share)}</span>
                 ))}
               </div>
             </div>
