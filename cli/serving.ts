@@ -106,6 +106,7 @@ export function describeCollector({ grpc, http }: Collector, command: Command): 
     `storing in ${clickhouse ? describeEndpoint(clickhouse) : db}`,
     grpc && `gRPC on ${formatAddress(grpc.address)}`,
     http && `HTTP on ${formatAddress(http.address)}`,
+    http && `the page at ${securityOf(command.opts()).cert ? "https" : "http"}://${formatAddress(http.address)}/`,
   ]
     .filter(Boolean)
     .join(", ");

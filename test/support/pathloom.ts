@@ -36,7 +36,7 @@ export async function startPathloom(args: string[], options?: ChildOptions & { i
 
 /** The address of the page of a `run` or `collector` that is ready. */
 export function pageOf({ stderr }: Child): string {
-  return `http://${/HTTP on ([\d.]+:\d+)/.exec(stderr)?.[1]}/`;
+  return /the page at ([^\s,]+)/.exec(stderr)?.[1] ?? "";
 }
 
 /** Before a command: it runs with no capabilities, but can still read root's files. */

@@ -21,7 +21,7 @@ export function SignIn({ refused }: { refused?: boolean }): JSX.Element {
       </p>
       <label class="field">
         Query token
-        <input type="password" required pattern="\s*[!-~]+\s*" ref={(field) => field?.focus()} />
+        <input type="password" autocomplete="off" required pattern="\s*[!-~]+\s*" ref={(field) => field?.focus()} />
       </label>
       {refused && (
         <p class="bad" role="alert">

@@ -144,7 +144,7 @@ describeNeeding("the page", [programs("chromium")], () => {
   test("draws each question, and leads from each to a path", async () => {
     const { page } = await open(scene, { colorScheme: "dark" });
     const views = [
-      ["patterns?service=web", /N\+1: stock calls GET \/db.*×2.7/, ".graph .node"],
+      ["patterns?service=web&since=2023-11-14T22:16:40Z", /N\+1: stock calls GET \/db.*×6/, ".graph .node"],
       ["why?service=web", /ads \+2\d\.\d ms.*100 of 300 paths take/, ".sides .stack i"],
       ["compare", /N\+1: stock calls GET \/db 1 → 6.*Slower: GET \/ads in ads/, ".plot canvas"],
       ["anomalies", /repeated step stock GET \/db.*slow step ads/, ".track a"],
