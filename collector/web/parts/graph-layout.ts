@@ -44,7 +44,8 @@ export function layOut(nodes: number, edges: readonly (readonly [number, number]
   for (const [index, [from, to]] of edges.entries()) {
     if (from !== to) graph.setEdge(String(from), String(to), { ...label }, String(index));
   }
-  layout(graph);
+  // A tree has no crossings to remove, and keeps the order of its branches.
+  layout(graph, { disableOptimalOrderHeuristic: new Set(edges.map(([, to]) => to)).size === edges.length });
   const { width = 0, height = 0 } = graph.graph();
   // A call from a service to itself is a loop above it.
   const top = edges.some(([from, to]) => from === to) ? LABEL.height : 0;

@@ -1,9 +1,9 @@
 import type { JSX } from "preact";
-import { useMemo, useRef, useState } from "preact/hooks";
+import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
 import { useSize } from "../use-size.ts";
-import { layOut, MAX_LABELLED_EDGES, NODE } from "./graph-layout.ts";
+import { layOut, MAX_LABELLED_EDGES, NODE, type Point } from "./graph-layout.ts";
 
-const SCALE = { least: 0.1, leastFitted: 0.6, mostFitted: 1.1, most: 2, step: 1.25 };
+const SCALE = { leastFitted: 0.6, mostFitted: 1.1, most: 2, step: 1.25 };
 /** As a share of the window, as in the style of `.graph-frame`. */
 const FRAME_HEIGHT = 0.7;
 
@@ -70,7 +70,18 @@ export function Graph({ label, nodes, edges }: GraphProps): JSX.Element {
   const filling = Math.min((room - 2) / placed.width, (FRAME_HEIGHT * innerHeight - 2) / placed.height);
   const fitted = Math.min(Math.max(filling, SCALE.leastFitted), SCALE.mostFitted);
   const scale = zoom ?? fitted;
-  const zoomBy = (factor: number): void => setZoom(Math.min(Math.max(scale * factor, SCALE.least), SCALE.most));
+  // A graph that overflows opens at its first node, and keeps its middle in place while it is zoomed.
+  const middle = useRef<Point | undefined>(undefined);
+  useLayoutEffect(() => {
+    const box = frame.current as HTMLElement;
+    const { x, y } = middle.current ?? placed.nodes.reduce((first, node) => (node.x < first.x ? node : first));
+    box.scrollTo(x * scale - box.clientWidth / 2, y * scale - box.clientHeight / 2);
+  }, [scale]);
+  const zoomTo = (wanted: number): void => {
+    const { scrollLeft, scrollTop, clientWidth, clientHeight } = frame.current as HTMLElement;
+    middle.current = { x: (scrollLeft + clientWidth / 2) / scale, y: (scrollTop + clientHeight / 2) / scale };
+    setZoom(Math.min(Math.max(wanted, filling), SCALE.most));
+  };
   const touches = ({ from, to }: GraphEdge): boolean => from === pointed || to === pointed;
   const pan = ({ buttons, movementX, movementY }: PointerEvent): void => {
     if (buttons === 1) frame.current?.scrollBy(-movementX, -movementY);
@@ -136,10 +147,13 @@ export function Graph({ label, nodes, edges }: GraphProps): JSX.Element {
       </div>
       {fitted < 0.9 && (
         <div class="zoom">
-          <button type="button" aria-label="Zoom in" onClick={() => zoomBy(SCALE.step)}>
+          <button type="button" onClick={() => zoomTo(filling)}>
+            Fit
+          </button>
+          <button type="button" aria-label="Zoom in" onClick={() => zoomTo(scale * SCALE.step)}>
             +
           </button>
-          <button type="button" aria-label="Zoom out" onClick={() => zoomBy(1 / SCALE.step)}>
+          <button type="button" aria-label="Zoom out" onClick={() => zoomTo(scale / SCALE.step)}>
             −
           </button>
         </div>
