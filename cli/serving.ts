@@ -2,6 +2,7 @@
 import type { Command, Option } from "commander";
 import { parseDuration, parseSize } from "../collector/api/units.ts";
 import type { Collector } from "../collector/collector.ts";
+import { describeDestination, isOwnAddress } from "../collector/otlp/destination.ts";
 import { describeEndpoint } from "../collector/store/clickhouse/endpoint.ts";
 import { type Address, formatAddress, parseAddress } from "../proto/address.ts";
 import { Misuse } from "../proto/misuse.ts";
@@ -9,13 +10,14 @@ import { type ClickHouseOptions, endpointOf } from "./clickhouse.ts";
 import { counted } from "./format.ts";
 import { collectSooner } from "./heap.ts";
 import { DEFAULT_COLLECTOR, databaseOption, journalSizeOption, securityOf, securityOptions } from "./options.ts";
+import { destinationOf, type OtlpOptions, otlpOptions } from "./otlp.ts";
 import { isSet, setting } from "./settings.ts";
 import { say } from "./terminal.ts";
 import { VERSION } from "./version.ts";
 
 const DEFAULT_HTTP = "127.0.0.1:7341";
 
-interface ServingOptions extends ClickHouseOptions {
+interface ServingOptions extends ClickHouseOptions, OtlpOptions {
   db: string;
   listen: Address | false;
   http: Address | false;
@@ -52,6 +54,7 @@ export function servingOptions(): Option[] {
     setting("--journal-age <duration>", "keep records for relink this long", parseDuration, "1d"),
     journalSizeOption(),
     setting("--webhook <url>", "post new and resolved findings of `pathloom anomalies` here", parseWebhook),
+    ...otlpOptions(),
   ];
 }
 
@@ -68,16 +71,21 @@ export async function startCollector(command: Command, optional: readonly ("list
     import("../collector/api/access.ts"),
     import("../collector/collector.ts"),
   ]);
-  const warnings: string[] = [];
+  const notes: string[] = [];
   const addressOf = async (key: "listen" | "http"): Promise<Address | undefined> => {
     try {
       return options[key] ? await listenAddress(options[key], security, `--${key}`) : undefined;
     } catch (error) {
       if (isSet(command, key) || !optional.includes(key)) throw error;
-      warnings.push(`warning: no ${key === "http" ? "HTTP" : "gRPC"}, as ${(error as Error).message}`);
+      notes.push(`warning: no ${key === "http" ? "HTTP" : "gRPC"}, as ${(error as Error).message}`);
       return undefined;
     }
   };
+  const [grpc, http] = [await addressOf("listen"), await addressOf("http")];
+  const wanted = destinationOf(options);
+  const destination = wanted && !isOwnAddress(wanted, [grpc, http]) ? wanted : undefined;
+  if (destination) notes.push(`exporting to ${describeDestination(destination)} by ${destination.protocol}`);
+  else if (wanted) notes.push(`exporting nothing, as ${describeDestination(wanted)} is this collector`);
   const collector = await Collector.start({
     file: options.clickhouse && !isSet(command, "db") ? piecesFile(options.listen) : options.db,
     version: VERSION,
@@ -89,13 +97,14 @@ export async function startCollector(command: Command, optional: readonly ("list
       maxJournalBytes: options.journalSize,
     },
     security,
-    grpc: await addressOf("listen"),
-    http: await addressOf("http"),
+    grpc,
+    http,
     webhook: options.webhook,
     clickhouse: endpointOf(options, security),
+    otlp: destination && { destination, say },
     onProblem: (problem) => say(problem || "storing again"),
   });
-  warnings.forEach(say);
+  notes.forEach(say);
   await collectSooner();
   return collector;
 }

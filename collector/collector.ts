@@ -10,6 +10,8 @@ import type { QueryApi } from "./api/query-thread.ts";
 import type { Shipping } from "./fleet/shipping.ts";
 import { Inbox } from "./ingest/inbox.ts";
 import type { IntakeOptions } from "./ingest/intake.ts";
+import type { Destination } from "./otlp/destination.ts";
+import type { Exporting } from "./otlp/exporting.ts";
 import { addOtlpRoute } from "./otlp/http-route.ts";
 import { Receiver } from "./otlp/receiver.ts";
 import type { Status } from "./status.ts";
@@ -28,6 +30,8 @@ export interface CollectorOptions extends IntakeOptions {
   webhook?: URL;
   /** Holds the paths of the whole fleet, and answers the questions. */
   clickhouse?: Endpoint;
+  /** Is sent every path. `say` hears when that fails, and when it works again. */
+  otlp?: { destination: Destination; say(line: string): void };
   onProblem(problem: string): void;
 }
 
@@ -40,6 +44,7 @@ export class Collector {
   private readonly store: string | Endpoint;
   private upkeep: Upkeep | undefined;
   private shipping: Shipping | undefined;
+  private exporting: Exporting | undefined;
   private readonly alerts: Alerts;
   private readonly receiver: Receiver;
   private questions: Thread<QueryApi> | undefined;
@@ -52,11 +57,11 @@ export class Collector {
   }
 
   static async start(options: CollectorOptions): Promise<Collector> {
-    const { security, grpc, http, webhook, clickhouse, onProblem, ...intake } = options;
+    const { security, grpc, http, webhook, clickhouse, otlp, onProblem, ...intake } = options;
     checkSecurity(security);
     const [inbox, { serveGrpc }, { serveHttp }, { collectorMetrics, trafficMetrics }, { addApiRoutes }] =
       await Promise.all([
-        Inbox.open({ ...intake, feeds: intake.feeds || clickhouse !== undefined }, onProblem),
+        Inbox.open({ ...intake, feeds: intake.feeds || clickhouse !== undefined || otlp !== undefined }, onProblem),
         import("./api/grpc-server.ts"),
         import("./api/http-server.ts"),
         import("./api/metrics.ts"),
@@ -78,6 +83,10 @@ export class Collector {
         const status = (): Promise<Status> => collector.ownStatus();
         collector.upkeep = await Upkeep.start({ endpoint: clickhouse, file, retention, status, onProblem });
         collector.shipping = new Shipping({ file, endpoint: clickhouse }, status, onProblem);
+      }
+      if (otlp) {
+        collector.exporting = new (await import("./otlp/exporting.ts")).Exporting(otlp.say);
+        await collector.exporting.start(intake.file, otlp.destination, intake.version, () => ask("GetStatus", {}));
       }
       collector.grpc =
         grpc && (await serveGrpc(grpc, security, { dial: inbox.dial, ask, problem, capture, receiveSpans }));
@@ -107,7 +116,7 @@ export class Collector {
   readonly ask: Ask = async <Name extends Question>(name: Name, request: RequestOf<Name>) => {
     if (name === "GetStatus") {
       const own = await this.ownStatus();
-      return { ...((await this.upkeep?.fleetStatus(own)) ?? own), ...this.otlpStatus() } as AnswerOf<Name>;
+      return { ...((await this.upkeep?.fleetStatus(own)) ?? own), ...(await this.otlpStatus()) } as AnswerOf<Name>;
     }
     if (!this.questions) {
       this.questions = new Thread(new URL("./api/query-thread.js", import.meta.url));
@@ -119,9 +128,12 @@ export class Collector {
     return (await this.questions.call("answer", this.store, name, request)) as AnswerOf<Name>;
   };
 
-  private otlpStatus(): Partial<Status> {
+  private async otlpStatus(): Promise<Partial<Status>> {
     const { counts } = this.receiver;
-    return { ...(Object.values(counts).some(Boolean) && { otlpReceived: counts }) };
+    return {
+      ...(Object.values(counts).some(Boolean) && { otlpReceived: counts }),
+      ...(this.exporting && { otlpExported: await this.exporting.counts() }),
+    };
   }
 
   /** Stores all that has arrived. */
@@ -135,13 +147,14 @@ export class Collector {
       return last;
     } finally {
       await this.shipping?.stop(last);
+      await this.exporting?.stop(last);
       await this.upkeep?.stop(last);
     }
   }
 
   /** Rejects if a thread dies that the collector cannot do without. */
   get failed(): Promise<never> {
-    return Promise.race([this.inbox.failed, this.shipping?.failed ?? this.inbox.failed]);
+    return Promise.race([this.inbox, this.shipping, this.exporting].flatMap((part) => part?.failed ?? []));
   }
 
   private async ownStatus(): Promise<Status> {
@@ -153,6 +166,6 @@ export class Collector {
   private async measured(): Promise<Status> {
     const own = await this.ownStatus();
     const { hosts, services, storage } = (await this.upkeep?.fleetStatus(own)) ?? own;
-    return { ...own, ...this.otlpStatus(), hosts, services, storage: { ...own.storage, bytes: storage.bytes } };
+    return { ...own, ...(await this.otlpStatus()), hosts, services, storage: { ...own.storage, bytes: storage.bytes } };
   }
 }

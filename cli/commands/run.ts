@@ -33,7 +33,7 @@ async function run(words: string[], options: TracingOptions, command: Command): 
   say(`ready: tracing ${program ?? describeScope(options)}, ${describeCollector(collector, command)}`);
 
   const child = program && !signal.aborted ? new TracedCommand(words) : undefined;
-  const exitCode = await Promise.race([stopped(signal), collector.inbox.failed, ...(child ? [child.exitCode] : [])]);
+  const exitCode = await Promise.race([stopped(signal), collector.failed, ...(child ? [child.exitCode] : [])]);
   if (signal.aborted) await child?.stop(signal.reason);
   tracing.stop();
   uplink.hurry();

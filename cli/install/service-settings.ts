@@ -15,7 +15,15 @@ import { layoutOf, type ServiceRole } from "./layout.ts";
 const NOT_OFFERED = ["pid", "db", "spool"];
 /** These say how to install, or name files that go into the service's folder of credentials. */
 const NOT_KEPT = ["credentials", "clickhouse-password-file", "clickhouse-ca", "dry-run", "root"];
-const PATHS = ["netns", "cgroup", "rules"];
+const PATHS = [
+  "netns",
+  "cgroup",
+  "rules",
+  "otlp-headers-file",
+  "otlp-certificate",
+  "otlp-client-certificate",
+  "otlp-client-key",
+];
 
 export async function serviceCommand(role: ServiceRole): Promise<Command> {
   const program = new Command();

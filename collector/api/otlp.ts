@@ -73,10 +73,15 @@ function eventOf({ time, text, level, source, confidence, template }: LogLine): 
   return { timeUnixNano: nanoseconds(time), name: "log", attributes: keyValues(attributes) };
 }
 
+export interface ResourceSpans {
+  resource: object;
+  scopeSpans: [{ scope: object; spans: object[] }];
+}
+
 /** An `ExportTraceServiceRequest` that holds the path as one trace. */
-export function otlpRequest({ id, spans }: Path, version: string): object {
+export function otlpRequest({ id, spans }: Path, version: string): { resourceSpans: ResourceSpans[] } {
   const ids = spanIds(spans);
-  const resources = new Map<string, { resource: object; scopeSpans: [{ scope: object; spans: object[] }] }>();
+  const resources = new Map<string, ResourceSpans>();
   spans.forEach((span, index) => {
     const name = `${span.host}\0${span.service}\0${span.pid}`;
     let resource = resources.get(name);
