@@ -1,8 +1,8 @@
 /** Learns from a sample which kinds of id lie within which, and which stand for work of their own. */
 import { entryIn } from "../../proto/maps.ts";
+import { type Relation, Relations } from "../../proto/relations.ts";
 import type { Id } from "./ids.ts";
 import { Naming, type Reference, shorterStems, TELLING_STEM } from "./naming.ts";
-import { type Relation, Relations } from "./relations.ts";
 import { ACTORS, REQUESTS } from "./vocabulary.ts";
 
 const MAX_KINDS = 200;

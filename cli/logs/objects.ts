@@ -1,5 +1,6 @@
 import type { Command } from "commander";
-import type { Relation } from "../../agent/logs/relations.ts";
+import { ObjectList, type Objects } from "../../collector/analysis/objects.ts";
+import { DEFAULT_LIMITS } from "../../collector/api/queries.ts";
 import { omittedLines, printAnswer, shortId } from "../answers.ts";
 import { type Cell, formatCount, formatDuration, formatTime, table } from "../format.ts";
 import { withOptions } from "../options.ts";
@@ -7,36 +8,10 @@ import { flag } from "../settings.ts";
 import { shorten } from "../terminal.ts";
 import { bar } from "../waterfall.ts";
 import { FILES_OR_STORED, forEachPath, type LoggedPathOptions, loggedPathOptions } from "./logged-paths.ts";
-import type { ListedObject } from "./object-list.ts";
 
-const DEFAULT_LIMIT = 100;
 const MAX_RELATIONS_SHOWN = 40;
-const MAX_DEPTH = 32;
 
-interface Row extends Omit<ListedObject, "children"> {
-  /** The index of an earlier object; -1 for none. */
-  parent: number;
-  depth: number;
-}
-
-interface Answer {
-  kinds: { kind: string; objects: number }[];
-  relations: Relation[];
-  objects: Row[];
-  omitted: number;
-}
-
-/** Each object before those within it. With a kind, the list begins at the objects of that kind. */
-function rowsOf(objects: readonly ListedObject[], kind: string | undefined, parent = -1, rows: Row[] = []): Row[] {
-  for (const { children, ...object } of objects) {
-    const depth = parent < 0 ? 0 : rows[parent].depth + 1;
-    if (kind !== undefined && object.kind !== kind) rowsOf(children, kind, parent, rows);
-    else if (depth < MAX_DEPTH) rowsOf(children, undefined, rows.push({ ...object, parent, depth }) - 1, rows);
-  }
-  return rows;
-}
-
-function text({ kinds, relations, objects, omitted }: Answer): string[] {
+function text({ kinds, relations, objects, omitted }: Objects): string[] {
   if (objects.length === 0) return [];
   const from = objects.reduce((least, { start }) => Math.min(least, start), Number.POSITIVE_INFINITY);
   const to = objects.reduce((most, { end }) => Math.max(most, end), 0);
@@ -70,14 +45,12 @@ export function defineObjects(logs: Command): void {
     .argument("[file...]", FILES_OR_STORED);
   withOptions(command, [
     flag("--kind <name>", "objects of this kind, with those within them"),
-    ...loggedPathOptions(DEFAULT_LIMIT, "objects"),
+    ...loggedPathOptions(DEFAULT_LIMITS.objects, "objects"),
   ]).action(async (files: string[], options: LoggedPathOptions & { kind?: string }) => {
-    const list = new (await import("./object-list.ts")).ObjectList();
+    const list = new ObjectList();
     await forEachPath(files, command, (path) => list.add(path));
-    const rows = rowsOf(list.roots(), options.kind);
-    const objects = rows.slice(0, options.limit).map((row) => (files.length > 0 ? { ...row, path: "" } : row));
-    const omitted = rows.length - objects.length + list.leftOut;
-    const answer: Answer = { kinds: list.kinds(), relations: list.listRelations(), objects, omitted };
+    const answer = list.answer(options.kind, options.limit);
+    if (files.length > 0) for (const object of answer.objects) object.path = "";
     await printAnswer(
       answer,
       options.json,

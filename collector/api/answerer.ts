@@ -2,6 +2,7 @@ import { Misuse } from "../../proto/misuse.ts";
 import { type OpenReader, ORDERS, type Place, type StoredPath } from "../store/path-store.ts";
 import { SqliteReader } from "../store/sqlite-reader.ts";
 import { askAnomalies } from "./ask-anomalies.ts";
+import { askObjects } from "./ask-objects.ts";
 import { askTimeline } from "./ask-timeline.ts";
 import { checkedFilter } from "./filter.ts";
 import { findValue } from "./find-value.ts";
@@ -48,6 +49,7 @@ export class Answerer {
     FindPaths: ({ id }) => this.find(id),
     GetStatus: () => this.reader.status(),
     GetTimeline: (request) => askTimeline(this.reader, request),
+    GetObjects: (request) => askObjects(this.reader, request),
     GetMap: (request) => askMap(this.reader, request),
     GetPatterns: (request) => askPatterns(this.reader, request),
     GetAnomalies: (request) => askAnomalies(this.reader, request),

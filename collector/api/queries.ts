@@ -3,6 +3,7 @@
 import type { Verdict } from "../analysis/anomalies/anomalies.ts";
 import type { Differences } from "../analysis/compare.ts";
 import type { ServiceMap } from "../analysis/map.ts";
+import type { Objects } from "../analysis/objects.ts";
 import type { Patterns } from "../analysis/patterns.ts";
 import type { Timeline } from "../analysis/timeline.ts";
 import type { Why } from "../analysis/why.ts";
@@ -20,6 +21,7 @@ export const DEFAULT_LIMITS = {
   find: 100,
   anomalies: 50,
   timeline: 50,
+  objects: 100,
 } as const;
 
 export interface FilterRequest extends Filter {
@@ -84,6 +86,10 @@ export interface Found {
   until?: number;
 }
 
+export interface ObjectsRequest extends FilterRequest {
+  kind?: string;
+}
+
 export interface AnomaliesRequest extends FilterRequest {
   baseline?: number;
 }
@@ -101,6 +107,7 @@ interface Questions {
   FindPaths: [{ id: string }, Page<WholePath>];
   GetStatus: [Record<string, never>, Status];
   GetTimeline: [FilterRequest, Timeline];
+  GetObjects: [ObjectsRequest, Objects];
   GetMap: [FilterRequest, ServiceMap];
   GetPatterns: [FilterRequest, Patterns];
   GetAnomalies: [AnomaliesRequest, Anomalies];

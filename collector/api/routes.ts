@@ -77,6 +77,11 @@ const ROUTES: Record<string, Route> = {
     "Unusual steps, and replicas that differ from their peers",
     { ...FILTER, baseline: duration("What is usual is learned from this long before `since`") },
   ],
+  objects: [
+    "GetObjects",
+    "The objects that imported logs name, with their lifetimes",
+    { ...FILTER, kind: text("Objects of this kind, with those within them") },
+  ],
   find: [
     "FindValue",
     "The paths that carried an id, and the services that saw it",

@@ -15,6 +15,7 @@ interface Answers {
   compare: AnswerOf<"Compare">;
   anomalies: AnswerOf<"GetAnomalies">;
   find: AnswerOf<"FindValue">;
+  objects: AnswerOf<"GetObjects">;
   status: AnswerOf<"GetStatus">;
 }
 export type ApiRoute = keyof Answers;

@@ -454,6 +454,10 @@ export const schema: object = {
                   "requestType": "AnomaliesRequest",
                   "responseType": "Anomalies"
                 },
+                "GetObjects": {
+                  "requestType": "ObjectsRequest",
+                  "responseType": "Objects"
+                },
                 "FindValue": {
                   "requestType": "ValueRequest",
                   "responseType": "Found"
@@ -2518,6 +2522,226 @@ export const schema: object = {
                 "expired": {
                   "type": "bool",
                   "id": 4
+                }
+              }
+            },
+            "ObjectsRequest": {
+              "oneofs": {
+                "_since": {
+                  "oneof": [
+                    "since"
+                  ]
+                },
+                "_until": {
+                  "oneof": [
+                    "until"
+                  ]
+                },
+                "_service": {
+                  "oneof": [
+                    "service"
+                  ]
+                },
+                "_operation": {
+                  "oneof": [
+                    "operation"
+                  ]
+                },
+                "_minDuration": {
+                  "oneof": [
+                    "minDuration"
+                  ]
+                },
+                "_errors": {
+                  "oneof": [
+                    "errors"
+                  ]
+                },
+                "_pattern": {
+                  "oneof": [
+                    "pattern"
+                  ]
+                },
+                "_limit": {
+                  "oneof": [
+                    "limit"
+                  ]
+                },
+                "_kind": {
+                  "oneof": [
+                    "kind"
+                  ]
+                }
+              },
+              "fields": {
+                "since": {
+                  "type": "int64",
+                  "id": 1,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "until": {
+                  "type": "int64",
+                  "id": 2,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "service": {
+                  "type": "string",
+                  "id": 3,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "operation": {
+                  "type": "string",
+                  "id": 4,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "minDuration": {
+                  "type": "uint64",
+                  "id": 5,
+                  "protoName": "min_duration",
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "errors": {
+                  "type": "bool",
+                  "id": 6,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "pattern": {
+                  "type": "string",
+                  "id": 7,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "limit": {
+                  "type": "uint32",
+                  "id": 9,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                },
+                "kind": {
+                  "type": "string",
+                  "id": 11,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                }
+              }
+            },
+            "Objects": {
+              "oneofs": {
+                "_until": {
+                  "oneof": [
+                    "until"
+                  ]
+                }
+              },
+              "fields": {
+                "kinds": {
+                  "rule": "repeated",
+                  "type": "ObjectKind",
+                  "id": 1
+                },
+                "relations": {
+                  "rule": "repeated",
+                  "type": "KindRelation",
+                  "id": 2
+                },
+                "objects": {
+                  "rule": "repeated",
+                  "type": "LogObject",
+                  "id": 3
+                },
+                "omitted": {
+                  "type": "uint32",
+                  "id": 4
+                },
+                "until": {
+                  "type": "int64",
+                  "id": 5,
+                  "options": {
+                    "proto3_optional": true
+                  }
+                }
+              }
+            },
+            "ObjectKind": {
+              "fields": {
+                "kind": {
+                  "type": "string",
+                  "id": 1
+                },
+                "objects": {
+                  "type": "uint32",
+                  "id": 2
+                }
+              }
+            },
+            "KindRelation": {
+              "fields": {
+                "from": {
+                  "type": "string",
+                  "id": 1
+                },
+                "to": {
+                  "type": "string",
+                  "id": 2
+                },
+                "cardinality": {
+                  "type": "string",
+                  "id": 3
+                }
+              }
+            },
+            "LogObject": {
+              "fields": {
+                "kind": {
+                  "type": "string",
+                  "id": 1
+                },
+                "id": {
+                  "type": "string",
+                  "id": 2
+                },
+                "start": {
+                  "type": "int64",
+                  "id": 3
+                },
+                "end": {
+                  "type": "int64",
+                  "id": 4
+                },
+                "lines": {
+                  "type": "uint32",
+                  "id": 5
+                },
+                "errors": {
+                  "type": "uint32",
+                  "id": 6
+                },
+                "path": {
+                  "type": "string",
+                  "id": 7
+                },
+                "parent": {
+                  "type": "sint32",
+                  "id": 8
+                },
+                "depth": {
+                  "type": "uint32",
+                  "id": 9
                 }
               }
             }

@@ -5,7 +5,11 @@ import { linkTo } from "../route.ts";
 import { colourOf } from "../theme.ts";
 
 const ID_DIGITS = 8;
-const MAX_INDENT = 16;
+const MAX_INDENT = 14;
+
+export function indent(depth: number): { paddingLeft: string } {
+  return { paddingLeft: `${Math.min(depth, MAX_INDENT) * 12}px` };
+}
 
 export function Service({ name }: { name: string }): JSX.Element {
   return (
@@ -121,7 +125,7 @@ export function Lines({ text }: { text: string }): JSX.Element {
 
 export function StepName({ step, children }: { step: ListedStep; children?: ComponentChildren }): JSX.Element {
   return (
-    <span class="step" style={{ paddingLeft: `${Math.min(step.depth, MAX_INDENT) * 12}px` }}>
+    <span class="step" style={indent(step.depth)}>
       {step.kind === "call" ? <span class="dim">→</span> : <Service name={step.service} />}
       <bdi class="operation" title={step.operation}>
         {step.operation}

@@ -5,6 +5,7 @@ import { CompareView } from "./compare.tsx";
 import { FindView } from "./find.tsx";
 import { HostsView } from "./hosts.tsx";
 import { MapView } from "./map.tsx";
+import { ObjectsView } from "./objects.tsx";
 import { PathsView } from "./paths.tsx";
 import { PatternsView } from "./patterns.tsx";
 import { WhyView } from "./why.tsx";
@@ -33,4 +34,5 @@ export const VIEWS: View[] = [
   { name: "anomalies", title: "Anomalies", View: AnomaliesView },
   { name: "find", title: "Find", View: FindView, withoutPaths: true },
   { name: "hosts", title: "Hosts", View: HostsView, withoutPaths: true },
+  { name: "objects", title: "Log objects", View: ObjectsView },
 ];

@@ -1,4 +1,5 @@
 import type { JSX } from "preact";
+import { logRoleOf } from "../../../proto/workflows.ts";
 import type { Span } from "../../path.ts";
 import { counted, formatDuration, formatShare, formatSize, formatTime } from "../../wording/figures.ts";
 import { describeOperation, describeTier, UNSURE_BELOW } from "../../wording/phrases.ts";
@@ -113,7 +114,7 @@ export function Details({ row, origin, close }: { row: Row; origin: number; clos
       />
       <Link span={span} origin={origin} />
       <Logs span={span} origin={origin} />
-      <h3>{KINDS[span.kind]}</h3>
+      <h3>{logRoleOf(operation) ? "Found in a log" : KINDS[span.kind]}</h3>
       <Facts
         facts={[
           ["Host", span.host],
@@ -123,7 +124,7 @@ export function Details({ row, origin, close }: { row: Row; origin: number; clos
           ["Server", addressOf(span.serverAddress, span.serverPort)],
           ["Size", hasSocket && `${formatSize(span.requestBytes)} asked, ${formatSize(span.replyBytes)} answered`],
           ["Trace id", trace && <a href={linkTo("find", { value: trace })}>{trace}</a>],
-          ["Headers", span.headers && <Lines text={span.headers.trimEnd()} />],
+          [logRoleOf(operation) ? "Seen with" : "Headers", span.headers && <Lines text={span.headers.trimEnd()} />],
           ["SDK span", sdk && `${sdk.name} (${sdk.spanId})`],
           ...Object.entries({ ...sdk?.attributes, ...operation.attributes }).map(
             ([key, value]) => [key, <Lines text={value} />] as const,

@@ -4,12 +4,11 @@ import { counted, formatCount, formatDuration, formatShare } from "../../wording
 import { UNSURE_BELOW } from "../../wording/phrases.ts";
 import { shorten } from "../../wording/text.ts";
 import { BAD, looksOf, percentOf } from "../parts/bars.tsx";
-import { Service, Tag } from "../parts/small.tsx";
+import { indent, Service, Tag } from "../parts/small.tsx";
 import { colourOf } from "../theme.ts";
 import type { Interval, Row } from "./rows.ts";
 
 export const ROW_HEIGHT = 26;
-const MAX_INDENT = 14;
 /** A bar's pieces within this share of the width are drawn as one of their total length, which bounds their number. */
 const FINEST = 0.002;
 
@@ -92,9 +91,9 @@ export function SpanRow({ row, place, view, folded, chosen, matches, choose, fol
       aria-expanded={descendants > 0 ? !folded : undefined}
       onClick={onClick}
     >
-      <span class="step" style={{ paddingLeft: `${Math.min(depth, MAX_INDENT) * 12}px` }}>
+      <span class="step" style={indent(depth)}>
         <span class={descendants > 0 ? "fold" : "leaf"} />
-        {span.kind !== "call" || depth === 0 ? <Service name={span.service} /> : undefined}
+        {span.kind === "request" || depth === 0 ? <Service name={span.service} /> : undefined}
         {span.kind === "call" && <span class="dim">→</span>}
         <bdi class="operation" title={name}>
           {name}

@@ -69,7 +69,7 @@ export function Waterfall({ path, linked }: { path: WholePath; linked?: number }
   useLayoutEffect(() => {
     const { hash } = location;
     const timer = setTimeout(
-      () => location.hash === hash && go(linkHere({ span: chosen?.toString() }), true),
+      () => location.hash === hash && go(linkHere({ span: chosen?.toString(), object: undefined }), true),
       SETTLE_MS,
     );
     return () => clearTimeout(timer);

@@ -72,6 +72,7 @@ const FOR_QUESTIONS = [
   "FindPaths",
   "GetStatus",
   "GetTimeline",
+  "GetObjects",
   "GetMap",
   "GetPatterns",
   "Explain",

@@ -1,5 +1,5 @@
 /** How many ids of one kind go with an id of another. */
-import { entryIn } from "../../proto/maps.ts";
+import { entryIn } from "./maps.ts";
 
 /** A few exceptions are allowed: lines get lost, and ids get used again. */
 const NEARLY_ALL = 0.95;

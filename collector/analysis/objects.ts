@@ -1,13 +1,15 @@
 /** The objects of some paths, and how their kinds relate. */
-import { type Relation, Relations } from "../../agent/logs/relations.ts";
-import type { Path } from "../../collector/path.ts";
+
 import { entryIn } from "../../proto/maps.ts";
+import { type Relation, Relations } from "../../proto/relations.ts";
 import { LogAttribute, logRoleOf, WITHIN } from "../../proto/workflows.ts";
+import type { Path } from "../path.ts";
 
 const MAX_OBJECTS = 100_000;
+const MAX_DEPTH = 32;
 const MAX_PAIRS = 500_000;
 
-export interface ListedObject {
+interface ListedObject {
   kind: string;
   id: string;
   start: number;
@@ -20,6 +22,35 @@ export interface ListedObject {
   children: ListedObject[];
 }
 
+export interface ObjectRow extends Omit<ListedObject, "children"> {
+  /** The index of an earlier object; -1 for none. */
+  parent: number;
+  depth: number;
+}
+
+export interface Objects {
+  kinds: { kind: string; objects: number }[];
+  relations: Relation[];
+  objects: ObjectRow[];
+  omitted: number;
+  until?: number;
+}
+
+/** Each object before those within it. With a kind, the list begins at the objects of that kind. */
+function rowsOf(
+  objects: readonly ListedObject[],
+  kind: string | undefined,
+  parent = -1,
+  rows: ObjectRow[] = [],
+): ObjectRow[] {
+  for (const { children, ...object } of objects) {
+    const depth = parent < 0 ? 0 : rows[parent].depth + 1;
+    if (kind !== undefined && object.kind !== kind) rowsOf(children, kind, parent, rows);
+    else if (depth < MAX_DEPTH) rowsOf(children, undefined, rows.push({ ...object, parent, depth }) - 1, rows);
+  }
+  return rows;
+}
+
 function parseLabel(label: string): [kind: string, id: string] {
   const colon = label.indexOf(": ");
   return [label.slice(0, colon), label.slice(colon + 2)];
@@ -27,7 +58,7 @@ function parseLabel(label: string): [kind: string, id: string] {
 
 export class ObjectList {
   /** Objects beyond the limit. */
-  leftOut = 0;
+  private leftOut = 0;
   private readonly relations = new Relations();
   private pairs = 0;
   /** By kind and id, and by the key of the parent where the two share a path. */
@@ -58,20 +89,27 @@ export class ObjectList {
     }
   }
 
+  answer(kind: string | undefined, limit: number | undefined): Objects {
+    const rows = rowsOf(this.roots(), kind);
+    const objects = rows.slice(0, limit);
+    const omitted = rows.length - objects.length + this.leftOut;
+    return { kinds: this.kinds(), relations: this.listRelations(), objects, omitted };
+  }
+
   /** The objects that lie within no other, and the children of each, by their start. */
-  roots(): ListedObject[] {
+  private roots(): ListedObject[] {
     const byStart = (a: ListedObject, b: ListedObject): number => a.start - b.start;
     for (const { children } of this.objects.values()) children.sort(byStart);
     return [...this.objects.values()].filter((object) => !this.parents.has(object)).sort(byStart);
   }
 
-  kinds(): { kind: string; objects: number }[] {
+  private kinds(): { kind: string; objects: number }[] {
     const counts = new Map<string, number>();
     for (const { kind } of this.objects.values()) counts.set(kind, (counts.get(kind) ?? 0) + 1);
     return [...counts].map(([kind, objects]) => ({ kind, objects })).sort((a, b) => b.objects - a.objects);
   }
 
-  listRelations(): Relation[] {
+  private listRelations(): Relation[] {
     return this.relations.list().sort((a, b) => `${a.from} ${a.to}`.localeCompare(`${b.from} ${b.to}`, "en"));
   }
 
