@@ -138,6 +138,8 @@ export class Collector {
 
   /** Stores all that has arrived. */
   async stop(): Promise<Status> {
+    // A question could wait a minute for ClickHouse.
+    if (typeof this.store !== "string") await this.questions?.end();
     await Promise.all([this.grpc?.close(), this.http?.close(), this.alerts.stop()]);
     if (typeof this.store === "string") await this.questions?.call("close");
     await this.questions?.end();

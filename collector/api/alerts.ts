@@ -1,4 +1,5 @@
 /** The findings of the last minutes, for /metrics and the webhook. */
+import { setTimeout as sleep } from "node:timers/promises";
 import { now, SECOND } from "../../proto/clock.ts";
 import type { Finding } from "../analysis/anomalies/finding.ts";
 import type { Metric } from "./metrics.ts";
@@ -10,6 +11,8 @@ const MAX_FINDINGS = 100;
 const LOOK_EVERY = 5 * SECOND;
 const TIMES_ITS_COST = 15;
 const POLL_MS = 1000;
+/** A store that hangs must not take the other metrics with it. */
+const METRICS_PATIENCE_MS = 5000;
 const WEBHOOK_TIMEOUT_MS = 10_000;
 /** A finding that comes back sooner is not announced again. */
 const RESOLVED_AFTER = 60 * SECOND;
@@ -46,7 +49,7 @@ export class Alerts {
   ) {}
 
   async metrics(): Promise<Metric[]> {
-    const findings = await this.findings();
+    const findings = await Promise.race([this.findings(), sleep(METRICS_PATIENCE_MS, undefined, { ref: false })]);
     if (!findings) return [];
     return [
       ["pathloom_anomalies", "Findings in the last two minutes.", findings.length],

@@ -9,9 +9,15 @@ const { Session } = createRequire(import.meta.url)(chdb);
 const session = new Session("data");
 const NOT_SETTINGS = ["query", "query_id", "database", "wait_end_of_query"];
 
+const settings = new Map();
+
 function answer(parameters, body) {
   session.query(`USE ${parameters.get("database") ?? "default"}`);
-  for (const [name, value] of parameters) if (!NOT_SETTINGS.includes(name)) session.query(`SET ${name} = ${value}`);
+  for (const [name, value] of parameters) {
+    if (NOT_SETTINGS.includes(name) || settings.get(name) === value) continue;
+    session.query(`SET ${name} = ${value}`);
+    settings.set(name, value);
+  }
   const statement = parameters.has("query") ? `${parameters.get("query")}\n${body}` : body;
   const [, query, format] = /^(.*)\nFORMAT (\w+)$/s.exec(statement) ?? [undefined, statement, "TabSeparated"];
   return session.query(query, format);

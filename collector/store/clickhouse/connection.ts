@@ -16,7 +16,10 @@ const SETTINGS: Record<string, number> = {
   insert_distributed_sync: 1,
   async_insert: 0,
   skip_unavailable_shards: 0,
+  // Two equal blocks of `zones` are two writes.
+  insert_deduplicate: 0,
   max_partitions_per_insert_block: 0,
+  max_partition_size_to_drop: 0,
   max_query_size: 4 * 2 ** 20,
   output_format_json_quote_64bit_integers: 0,
   // No row ever moves to another partition.

@@ -4,6 +4,7 @@ import type { Endpoint } from "./endpoint.ts";
 const MAX_REASON_LENGTH = 300;
 const CHECK_LOGIN = "check the user in --clickhouse, and the password";
 const CHECK_SHARDS = "start the shard that is down";
+const CHECK_KEEPER = "check its Keeper or ZooKeeper";
 const NOT_SET_UP = "check the database in --clickhouse, or start a collector on it first";
 const ASK_FOR_LESS = "ask about a shorter time, or give ClickHouse more room";
 
@@ -19,11 +20,13 @@ const REMEDIES: Record<number, string> = {
   209: CHECK_SHARDS,
   210: CHECK_SHARDS,
   241: ASK_FOR_LESS,
+  242: CHECK_KEEPER,
   243: "make room on its disk",
   279: CHECK_SHARDS,
   497: "grant the user that right",
   516: CHECK_LOGIN,
   519: CHECK_SHARDS,
+  999: CHECK_KEEPER,
 };
 
 export class ClickHouseFailure extends Failure {
@@ -41,7 +44,10 @@ export class ClickHouseFailure extends Failure {
 
 /** It may pass without any change of settings. */
 export function isOutage(error: unknown): boolean {
-  return error instanceof ClickHouseFailure && (error.unreachable || REMEDIES[error.code ?? 0] === CHECK_SHARDS);
+  return (
+    error instanceof ClickHouseFailure &&
+    (error.unreachable || [CHECK_SHARDS, CHECK_KEEPER].includes(REMEDIES[error.code ?? 0]))
+  );
 }
 
 function oneLine(text: string, password: string): string {

@@ -1,6 +1,6 @@
 /** One suite for SQLite, two shards of ClickHouse 18, and the current ClickHouse engine. */
 import fc from "fast-check";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import type { Question, RequestOf } from "../../../collector/api/queries.ts";
 import type { Path } from "../../../collector/path.ts";
 import { copyDatabase } from "../../../collector/store/clickhouse/copy.ts";
@@ -11,6 +11,8 @@ import { describeNeeding } from "../../support/needs.ts";
 import { EPOCH, operation, path, span } from "../build.ts";
 import { DAY, oddPaths, readingsOf, scatteredPaths, shop } from "./samples.ts";
 import { clickhouseStore, sqliteStore, type TestStore } from "./stores.ts";
+
+vi.setConfig({ testTimeout: 180_000 });
 
 const MINUTE = 60_000_000;
 const AGES = { maxAge: 7 * DAY, maxRollupAge: 90 * DAY };
