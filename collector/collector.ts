@@ -76,17 +76,20 @@ export class Collector {
       return { plan: inbox.plan, time: now(), version: intake.version, problem: inbox.problem };
     };
     try {
+      const { file, limits: retention } = intake;
+      // In a fleet, `file` holds only pieces.
+      const exported = clickhouse ? `${file}-export` : file;
+      if (otlp) {
+        collector.exporting = new (await import("./otlp/exporting.ts")).Exporting(otlp.say);
+        await collector.exporting.start(exported, otlp.destination, intake.version, () => ask("GetStatus", {}));
+      }
       if (clickhouse) {
         const { Upkeep } = await import("./store/clickhouse/upkeep.ts");
         const { Shipping } = await import("./fleet/shipping.ts");
-        const { file, limits: retention } = intake;
         const status = (): Promise<Status> => collector.ownStatus();
         collector.upkeep = await Upkeep.start({ endpoint: clickhouse, file, retention, status, onProblem });
-        collector.shipping = new Shipping({ file, endpoint: clickhouse }, status, onProblem);
-      }
-      if (otlp) {
-        collector.exporting = new (await import("./otlp/exporting.ts")).Exporting(otlp.say);
-        await collector.exporting.start(intake.file, otlp.destination, intake.version, () => ask("GetStatus", {}));
+        const copy = otlp && { file: exported, retention };
+        collector.shipping = new Shipping({ file, endpoint: clickhouse, copy }, status, onProblem);
       }
       collector.grpc =
         grpc && (await serveGrpc(grpc, security, { dial: inbox.dial, ask, problem, capture, receiveSpans }));

@@ -1,8 +1,13 @@
+import { now } from "../../proto/clock.ts";
+import { UNLIMITED } from "../ingest/intake.ts";
+import type { Path } from "../path.ts";
 import type { HostStatus } from "../status.ts";
 import { ClickHouseStore } from "../store/clickhouse/clickhouse-store.ts";
 import type { Endpoint } from "../store/clickhouse/endpoint.ts";
 import { Pieces } from "../store/clickhouse/pieces.ts";
 import { SqliteFeed } from "../store/feed.ts";
+import type { Retention } from "../store/retention.ts";
+import { SqliteStore } from "../store/sqlite-store.ts";
 import { serve } from "../thread.ts";
 import { Joiner } from "./joiner.ts";
 import { Shipper } from "./shipper.ts";
@@ -11,6 +16,8 @@ export interface Route {
   /** The collector's own database. */
   file: string;
   endpoint: Endpoint;
+  /** Also keeps the paths that this collector joins, for a reader of its feed. */
+  copy?: { file: string; retention: Partial<Retention> };
 }
 
 export interface Progress {
@@ -23,10 +30,19 @@ export interface Progress {
 
 let open: { shipper: Shipper; joiner: Joiner } | undefined;
 
-async function connect({ file, endpoint }: Route): Promise<NonNullable<typeof open>> {
+function keeperOf({ file, retention }: NonNullable<Route["copy"]>): (paths: Path[], removed: string[]) => void {
+  const store = SqliteStore.open(file);
+  store.feeds = true;
+  return (paths, removed) => {
+    store.append(paths, removed);
+    store.expire({ ...UNLIMITED, ...retention }, now());
+  };
+}
+
+async function connect({ file, endpoint, copy }: Route): Promise<NonNullable<typeof open>> {
   const store = await ClickHouseStore.open(endpoint);
   const pieces = new Pieces(store.connection);
-  const joiner = new Joiner(store, pieces);
+  const joiner = new Joiner(store, pieces, copy && keeperOf(copy));
   return { joiner, shipper: new Shipper(new SqliteFeed(file, "clickhouse"), store, pieces, joiner) };
 }
 

@@ -31,7 +31,7 @@ export interface Limits extends Retention {
 }
 
 const NONE = Number.POSITIVE_INFINITY;
-const UNLIMITED: Limits = {
+export const UNLIMITED: Limits = {
   maxAge: NONE,
   maxRollupAge: NONE,
   maxBytes: NONE,

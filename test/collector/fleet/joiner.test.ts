@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { Joiner } from "../../../collector/fleet/joiner.ts";
 import { splice } from "../../../collector/link/sdk/splice.ts";
@@ -9,7 +10,13 @@ import { sql } from "../../../collector/store/clickhouse/sql.ts";
 import type { SdkSpan } from "../../../proto/sdk-span.ts";
 import { ClickHouse, clickhouse } from "../../support/clickhouse.ts";
 import { describeNeeding } from "../../support/needs.ts";
+import { readSpans } from "../../support/otlp.ts";
+import { pathloomOutput } from "../../support/pathloom.ts";
+import { testFolder } from "../../support/scratch.ts";
+import { waitUntil } from "../../support/wait.ts";
 import { EPOCH, path, span } from "../build.ts";
+import { startBackend } from "../otlp/backend.ts";
+import { startAgent, startCollector } from "../running.ts";
 
 /** Serves the key, and calls the next. */
 function hop(key: number, fields: Partial<Span> = {}): Path {
@@ -110,5 +117,27 @@ describeNeeding("pieces on two shards", [clickhouse], () => {
       sql`SELECT intDiv(version, 2) AS size, count() AS paths FROM paths GROUP BY size`,
     );
     expect(rows).toEqual([{ size: 1, paths: 400 }]);
+  });
+
+  test("of two collectors become whole paths, which are exported once", async () => {
+    const { flags } = cluster.newDatabase();
+    const backend = await startBackend("http/protobuf");
+    const env = { OTEL_EXPORTER_OTLP_ENDPOINT: `http://127.0.0.1:${backend.port}` };
+    const start = () => startCollector(join(testFolder(), "pieces.db"), flags, { env });
+    const [caller, callee] = await Promise.all([start(), start()]);
+    const agent = startAgent("alpha", caller.address, 5, { callee: callee.address });
+    await waitUntil("some traffic", () => agent.uplinks[1].counts.delivered > 5);
+    const requests = await agent.finish();
+    await waitUntil("the paths", async () => (await callee.ask("ListPaths", { limit: 1000 })).paths.length >= requests);
+    const stopped = await Promise.all([caller.child.stop(), callee.child.stop()]);
+    expect(stopped.map(({ code, stderr }) => [code, stderr.includes("warning")])).toEqual([
+      [0, false],
+      [0, false],
+    ]);
+
+    const stored = readSpans(await pathloomOutput(["export", ...flags]));
+    expect([stored.filter(({ parent }) => !parent).length, stored.length]).toEqual([requests, 3 * requests]);
+    const sent = backend.requests.flatMap(({ json }) => readSpans(JSON.stringify(json)));
+    expect(sent.map(({ spanId }) => spanId).sort()).toEqual(stored.map(({ spanId }) => spanId).sort());
   });
 });
