@@ -21,6 +21,7 @@ export interface Lane {
 
 /** As much of a time as tells it from others within this length. */
 export function clockOf(time: number, length: number): string {
+  if (length > 60 * DAY) return formatTime(time).slice(0, 10);
   return length > DAY ? formatTime(time).slice(5, 16) : formatTime(time).slice(11, length > 10 * SECOND ? 19 : 23);
 }
 

@@ -1,4 +1,5 @@
 import type { ComponentChildren, JSX } from "preact";
+import { SECOND } from "../../../proto/clock.ts";
 import type { MapCall, MapService, ServiceMap } from "../../analysis/map.ts";
 import { counted, formatCount, formatDuration, formatPercent, formatTimes } from "../../wording/figures.ts";
 import { MUTED } from "../parts/bars.tsx";
@@ -11,11 +12,18 @@ import { colourOf } from "../theme.ts";
 import { useAnswer } from "../use-answer.ts";
 import type { ViewProps } from "./views.ts";
 
-const FIGURES = [">Per second", ">Errors", ">p50", ">p90", ">p99"];
+const FIGURES = [">Rate", ">Errors", ">p50", ">p90", ">p99"];
+const SECONDS_IN = { s: 1, min: 60, h: 3600, day: 86_400 };
 const OUTSIDE: GraphNode = { name: "Outside", lines: ["callers not traced"], colour: MUTED, dashed: true };
 
 function rateOf({ rate, count }: MapService | MapCall): string {
-  return rate > 0 ? `${formatTimes(rate)}/s` : `×${formatCount(count)}`;
+  const unit = Object.entries(SECONDS_IN).find(([, seconds]) => rate * seconds >= 0.1);
+  return unit ? `${formatTimes(rate * unit[1])}/${unit[0]}` : `×${formatCount(count)}`;
+}
+
+function lengthOf({ duration }: ServiceMap): string {
+  const days = Math.round(duration / SECOND / SECONDS_IN.day);
+  return days > 2 ? counted(days, "day") : formatDuration(duration);
 }
 
 /** A callee that is not traced has no spans, so its busiest caller stands for it. */
@@ -61,10 +69,11 @@ function Picture({ map, filter }: { map: ServiceMap; filter: Parameters }): JSX.
   return <Graph label="Service map" nodes={nodes} edges={edges.sort((a, b) => a.from - b.from || a.to - b.to)} />;
 }
 
-function figuresOf({ count, rate, errors, latency }: MapService | MapCall): ComponentChildren[] {
+function figuresOf(traffic: MapService | MapCall): ComponentChildren[] {
+  const { count, errors, latency } = traffic;
   return [
     formatCount(count),
-    formatTimes(rate),
+    rateOf(traffic),
     errors > 0 ? <span class="bad">{formatPercent(errors / count)}</span> : "0",
     ...[latency.p50, latency.p90, latency.p99].map(formatDuration),
   ];
@@ -118,7 +127,7 @@ export function MapView({ filter, parameters: { limit } }: ViewProps): JSX.Eleme
           ) : (
             <>
               <Card
-                title={`${counted(map.services.length, "service")} over ${formatDuration(map.duration)}`}
+                title={`${counted(map.services.length, "service")} over ${lengthOf(map)}`}
                 aside="Choose a service to see its slowest paths. Dashed ones are not traced."
               >
                 <Picture map={map} filter={filter} />

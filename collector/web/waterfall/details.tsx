@@ -107,7 +107,7 @@ export function Details({ row, origin, close }: { row: Row; origin: number; clos
           [SELF_NAMES[tier.place], formatDuration(self)],
           ["Callee", tier.place === "untraced" && describeTier(tier)],
           ["CPU time", span.cpu !== undefined && formatDuration(span.cpu)],
-          ["Critical path", critical ? `yes, for ${formatDuration(time)} of its own` : spare],
+          ["Critical path", critical ? `yes; it adds ${formatDuration(time)}` : spare],
           ["Status", [span.status, ...notes].filter(Boolean).join(", ")],
           ["Start", `${formatDuration(span.start - origin)}, at ${formatTime(span.start).slice(11)}`],
         ]}

@@ -102,7 +102,7 @@ export function SpanRow({ row, place, view, folded, chosen, matches, choose, fol
         {span.error && <Tag tone="bad">{shorten(span.status, 12) || "error"}</Tag>}
         {span.incomplete && <Tag tone="warn">incomplete</Tag>}
         {span.setup && <Tag>setup</Tag>}
-        {span.logs && <Tag>{counted(span.logs.length, "line")}</Tag>}
+        {span.logs && span.logs.length > 1 && <Tag>{counted(span.logs.length, "line")}</Tag>}
       </span>
       <SpanBar row={row} view={view} />
       <span class="link">{span.rule && `${span.rule} ${formatShare(span.confidence)}`}</span>

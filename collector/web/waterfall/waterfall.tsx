@@ -1,5 +1,6 @@
 import type { JSX } from "preact";
 import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
+import { SECOND } from "../../../proto/clock.ts";
 import type { WholePath } from "../../api/queries.ts";
 import { counted, formatDuration } from "../../wording/figures.ts";
 import { go, linkHere } from "../route.ts";
@@ -16,6 +17,14 @@ const SPARE_ROWS = 10;
 const TICKS = [0, 0.25, 0.5, 0.75, 1];
 /** The address follows the chosen span after this pause, as browsers limit how often it may change. */
 const SETTLE_MS = 150;
+
+/** Whole minutes are too coarse for an axis. */
+function formatTick(time: number): string {
+  const seconds = Math.round(time / SECOND);
+  if (seconds < 120) return formatDuration(time);
+  const minutes = Math.floor(seconds / 60);
+  return minutes < 120 ? `${minutes} min ${seconds % 60} s` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+}
 
 function Key(): JSX.Element {
   return (
@@ -77,8 +86,10 @@ export function Waterfall({ path, linked }: { path: WholePath; linked?: number }
   useLayoutEffect(() => {
     const box = tree.current as HTMLElement;
     const top = place * ROW_HEIGHT;
-    if (place >= 0)
-      box.scrollTop = Math.min(Math.max(box.scrollTop, top + 2 * ROW_HEIGHT - box.clientHeight), top - ROW_HEIGHT);
+    const nearest = Math.min(Math.max(box.scrollTop, top + 2 * ROW_HEIGHT - box.clientHeight), top - ROW_HEIGHT);
+    // A step scrolls as little as it must. A jump lands high, with the span's children in sight.
+    const isJump = Math.abs(nearest - box.scrollTop) > 3 * ROW_HEIGHT;
+    if (place >= 0) box.scrollTop = isJump ? top - box.clientHeight / 4 : nearest;
     setScrolled(box.scrollTop);
   }, [place, chosen]);
 
@@ -130,7 +141,7 @@ export function Waterfall({ path, linked }: { path: WholePath; linked?: number }
   // Far into a path, three digits would not tell the ticks apart.
   const tickAt = (share: number): string => {
     const [lead, offset] = [view[0] - spans[0].start, share * (view[1] - view[0])];
-    return zoomed && share > 0 ? `+${formatDuration(offset)}` : formatDuration(lead + offset);
+    return zoomed && share > 0 ? `+${formatTick(offset)}` : formatTick(lead + offset);
   };
   const first = Math.max(Math.floor(scrolled / ROW_HEIGHT) - SPARE_ROWS, 0);
   const summary = useMemo(() => <Summary path={path} rows={rows} choose={choose} />, [rows, folded]);

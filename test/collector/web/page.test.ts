@@ -1,3 +1,4 @@
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Page } from "playwright-core";
 import { beforeAll, expect, test } from "vitest";
@@ -8,7 +9,7 @@ import { describeNeeding, programs } from "../../support/needs.ts";
 import { pathloomOutput } from "../../support/pathloom.ts";
 import { folders } from "../build.ts";
 import { startAgent, startCollector } from "../running.ts";
-import { HOSTILE, HUGE, hostile, storeScene, UNSURE } from "./scene.ts";
+import { batchLog, HOSTILE, HUGE, hostile, storeScene, UNSURE } from "./scene.ts";
 import { browsing, eventually, textOf } from "./tabs.ts";
 
 const TOKEN = "a-token-for-questions";
@@ -241,6 +242,20 @@ describeNeeding("the page", [programs("chromium")], () => {
     await later("[role=alert]").toContain("The collector does not answer");
     await page.close();
     expect(faults.splice(0).filter((fault) => !fault.includes("net::ERR_"))).toEqual([]);
+  });
+
+  test("draws the lifetimes of a log's objects, and leads from one to its lines", async () => {
+    const [log, database] = ["batch.log", "logs.db"].map((name) => join(folder(), name));
+    writeFileSync(log, batchLog());
+    await pathloomOutput(["logs", "import", log, "--db", database]);
+    const { page } = await open(`${await serve(database)}#/objects`);
+    await textOf(page.locator(".lane-name")).toMatch(/^job job_1700000000_0001 task task_1700000000_0001_000001 task /);
+    await page.getByRole("link", { name: "task 60" }).click();
+    await eventually(() => page.locator(".lane-name").count()).toBe(60);
+    await page.locator(".lane-name", { hasText: "1 error" }).getByRole("link").click();
+    await textOf(page.getByRole("treeitem", { selected: true })).toContain("task_1700000000_0007_000002");
+    await press(page, "e");
+    await textOf(page.locator(".log-line").last()).toContain("failed: disk full");
   });
 
   test("explains a wrong address", async () => {

@@ -78,3 +78,17 @@ export function storeScene(file: string): void {
   store.append([...times(300, visit), HOSTILE, HUGE, UNSURE], []);
   store.close();
 }
+
+/** Twenty jobs of three tasks each, of which one fails. */
+export function batchLog(): string {
+  const lines = times(20, (number) => {
+    const job = `1700000000_${String(number + 1).padStart(4, "0")}`;
+    const tasks = times(3, (index) => {
+      const task = `task_${job}_00000${index + 1}`;
+      const end = number === 6 && index === 1 ? `ERROR Task ${task} failed: disk full` : `INFO Finished task ${task}`;
+      return [`INFO Starting task ${task} of job_${job}`, end];
+    });
+    return [`INFO Submitted job job_${job}`, ...tasks.flat(), `INFO Completed job job_${job}`];
+  }).flat();
+  return lines.map((line, second) => `${new Date(EPOCH / 1000 + 1000 * second).toISOString()} ${line}\n`).join("");
+}
