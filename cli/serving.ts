@@ -16,6 +16,7 @@ import { say } from "./terminal.ts";
 import { VERSION } from "./version.ts";
 
 const DEFAULT_HTTP = "127.0.0.1:7341";
+const LINGER_MS = 500;
 
 interface ServingOptions extends ClickHouseOptions, OtlpOptions {
   db: string;
@@ -124,4 +125,6 @@ export function describeCollector({ grpc, http }: Collector, command: Command): 
 export async function stopCollector(collector: Collector): Promise<void> {
   const { storage } = await collector.stop();
   say(`stopped; stored ${counted(storage.pathsWritten, "path")}`);
+  // gRPC leaves a connection half open until its client closes it, which one that hangs never does.
+  setTimeout(() => process.exit(), LINGER_MS).unref();
 }

@@ -38,6 +38,14 @@ export function setting(flags: string, description: string, parse: Parse = parse
   return option;
 }
 
+export function isSetting(option: Option): boolean {
+  return settingParsers.has(option);
+}
+
+export function variableOf(option: Option): string {
+  return `PATHLOOM_${option.name().toUpperCase().replaceAll("-", "_")}`;
+}
+
 export function oneOf(...choices: string[]): Parse {
   return (text) => {
     if (!choices.includes(text)) throw new Misuse(`"${text}" is not a choice`, `use ${choices.join(", ")}`);
@@ -59,7 +67,7 @@ export function isSet(command: Command, key: string): boolean {
 }
 
 function settingNames(command: Command): string[] {
-  const own = command.options.filter((option) => settingParsers.has(option)).map((option) => option.name());
+  const own = command.options.filter(isSetting).map((option) => option.name());
   return [...own, ...command.commands.flatMap(settingNames)];
 }
 
@@ -89,7 +97,7 @@ export async function applyConfigFile(
     const parse = settingParsers.get(option);
     const key = option.attributeName();
     if (!parse || isSet(command, key)) continue;
-    const variable = `PATHLOOM_${option.name().toUpperCase().replaceAll("-", "_")}`;
+    const variable = variableOf(option);
     const text = environment[variable];
     const entry = config?.get(option.name());
     if (text) command.setOptionValueWithSource(key, parseFrom(variable, parse, text), "env");

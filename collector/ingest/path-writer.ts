@@ -4,7 +4,7 @@ import { mend } from "../link/join/mend.ts";
 import { type Arrival, Linker } from "../link/linker.ts";
 import type { LinkReport } from "../link/report.ts";
 import type { LinkOptions } from "../link/run.ts";
-import { withoutExports } from "../link/sdk/export-calls.ts";
+import { ExportCalls } from "../link/sdk/export-calls.ts";
 import type { Path, Span } from "../path.ts";
 import { pathId } from "../path-id.ts";
 import type { PathStore } from "../store/path-store.ts";
@@ -28,6 +28,7 @@ function pathOf(spans: Span[]): Path {
 export class PathWriter {
   private readonly linker: Linker;
   private readonly splicer: Splicer;
+  private readonly exportCalls = new ExportCalls();
   private position = 0;
   private writtenAt = 0;
 
@@ -87,7 +88,7 @@ export class PathWriter {
 
   private write(): void {
     const pieces = this.linker.take().flatMap((piece) => {
-      const spans = withoutExports(piece.spans);
+      const spans = this.exportCalls.removeFrom(piece.spans);
       return spans === piece.spans ? piece : spans.length > (piece.anchored ? 1 : 0) ? { ...piece, spans } : [];
     });
     const loose = pieces.filter(({ late, anchored }) => late || anchored);

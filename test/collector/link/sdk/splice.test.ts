@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { criticalPath } from "../../../../collector/analysis/critical-path.ts";
-import { withoutExports } from "../../../../collector/link/sdk/export-calls.ts";
+import { ExportCalls } from "../../../../collector/link/sdk/export-calls.ts";
 import { splice } from "../../../../collector/link/sdk/splice.ts";
 import type { Path, Span } from "../../../../collector/path.ts";
 import type { SdkSpan } from "../../../../proto/sdk-span.ts";
@@ -203,13 +203,14 @@ test("the delivery of telemetry is cut out of a path, and a program's own /v1/lo
   const post = (route: string, parent: number, fields: Partial<Span> = {}) =>
     seen("call", "node", route, parent, { operation: operation(`POST ${route}`), ...fields });
   const grpc = operation("opentelemetry.proto.collector.metrics.v1.MetricsService/Export", "grpc");
-  const spans = withoutExports([
+  const spans = new ExportCalls().removeFrom([
     seen("request", "node", "/a", -1, {}),
-    post("/v1/traces", 0),
+    post("/v1/traces", 0, { serverPort: 9000 }),
     post("/store", 1, { kind: "request" }),
     post("/v1/logs", 0),
     post("/v1/logs", 3, { kind: "request" }),
     post("/v1/logs", 0, { serverPort: 4318 }),
+    post("/v1/metrics", 0, { serverPort: 9000 }),
     post("", 0, { operation: grpc }),
   ]);
   expect(draw({ id: "", spans })).toBe("node:/a(>/v1/logs(node:/v1/logs))");
