@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { makeCertificate } from "../agent/capture/live/fixtures.ts";
 import { program } from "../agent/capture/live/harness.ts";
+import { linesOfEveryWay, loggedBy } from "../lab/logs.ts";
 import { describeNeeding, programs } from "../support/needs.ts";
 import { descendants, type ExportedSpan, readSpans } from "../support/otlp.ts";
 import { pathloomCommand, pathloomOutput } from "../support/pathloom.ts";
@@ -16,7 +17,7 @@ const CLIENTS = 24;
 const SCRIPT = `
 start() {
   mkdir "/run/$1"
-  exec ${pathloomCommand("run").join(" ")} --attach "$1" --db "/run/$1/db" --listen off --http "127.0.0.1:$2" 2>"$1.log"
+  exec ${pathloomCommand("run").join(" ")} --attach "$1" --db "/run/$1/db" --logs --log-file /run/logs/app.log --listen off --http "127.0.0.1:$2" 2>"$1.log"
 }
 await() { until grep -qs "$2" "$1.log"; do kill -0 "$3" || { cat "$1.log"; exit 1; }; sleep 0.5; done; }
 
@@ -30,6 +31,8 @@ await tracepoint ready $tracepoint
 unit=/sys/fs/cgroup/system.slice/shop.service
 mkdir -p $unit
 (echo 0 >$unit/cgroup.procs; exec /usr/bin/python3 -B ${import.meta.dirname}/two-tiers.py)
+mkdir /run/logs; touch /run/logs/go
+/usr/bin/python3 -B ${program("logs.py")} /run/logs ways 2>errors | cat
 curl --silent --cacert cert.pem --resolve localhost:8443:127.0.0.1 https://localhost:8443/secure
 for port in 7001 7002; do curl --silent http://127.0.0.1:$port/healthz; done
 
@@ -53,6 +56,7 @@ describeNeeding(
   () => {
     const folder = temporaryFolder();
     const paths: Record<string, string[]> = {};
+    const logged: Record<string, string[]> = {};
 
     beforeAll(async () => {
       await makeCertificate(folder);
@@ -61,6 +65,7 @@ describeNeeding(
         const spans = readSpans(
           await pathloomOutput(["export", "--db", join(folder, way, "db"), "--format", "otlp-json"]),
         );
+        logged[way] = loggedBy(spans.filter(({ name }) => name === "GET /ways"));
         paths[way] = spans
           .filter(({ parent }) => !parent)
           .map(outline)
@@ -82,6 +87,10 @@ describeNeeding(
 
       test("leaves out both Pathloom processes", () => {
         expect(paths[way].filter((path) => path.includes("/healthz"))).toEqual(Array(2).fill("curl client /healthz"));
+      });
+
+      test("records log lines", () => {
+        expect(logged[way]).toEqual(linesOfEveryWay("/run/logs"));
       });
 
       test("loads every probe", () => {

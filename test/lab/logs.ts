@@ -3,6 +3,7 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Namespace } from "../support/namespace.ts";
+import type { ExportedSpan } from "../support/otlp.ts";
 import { type Load, sendLoad, startApplication, truthIn } from "./application.ts";
 import { databaseIn, exportedSpans, trace } from "./harness.ts";
 import { type Score, score } from "./score.ts";
@@ -130,4 +131,34 @@ export async function scoreLogs(folder: string): Promise<LogScore> {
   }
   const right = placed.filter((line) => line.right).length;
   return { lines, right, placed, timerLinesPlaced, calls: score(spans, truthIn(folder)) };
+}
+
+/** The lines of every span, each with its source and level. */
+export function loggedBy(spans: readonly ExportedSpan[]): string[] {
+  return spans.flatMap(({ name, events }) =>
+    events.map((event) => {
+      const source = event["log.iostream"] ?? event["log.file.path"] ?? "journal";
+      return `${name} ${source} ${event.level ?? "-"} ${event.message}`;
+    }),
+  );
+}
+
+/** What `loggedBy` gives for `logs.py FOLDER ways`. */
+export function linesOfEveryWay(folder: string): string[] {
+  return [
+    "stdout - write",
+    "stdout - second of one write",
+    "stderr error ERROR writev",
+    "stdout - copied descriptor",
+    ...["pwrite", "renamed", "rotated"].map((text) => `${folder}/app.log - ${text}`),
+    "stdout - login password=*** ok",
+    `stdout - ${"long ".padEnd(8191, "x")}…`,
+    "stdout - after it",
+    "stderr error ERROR failed\njava.io.IOException: no\n\tat Shop.main(Shop.java:1)",
+    "stderr - complaint",
+    "journal warn native",
+    "journal error syslog",
+    "stdout - stream",
+    "stdout - terminal",
+  ].map((line) => `GET /ways ${line}`);
 }

@@ -10,7 +10,8 @@ const MAX_DEEDS_WITHIN = 256;
 const LEAST_SHARE = 0.005;
 /** A stretch that has had a statement's line keeps this much of its appeal for another. */
 const AGAIN = 0.02;
-const BACKGROUND = 0.005;
+/** The weight of being logged for no request: by the microsecond, and by how often nothing was under way at all. */
+const BACKGROUND = { density: 5e-9, apart: 4 } as const;
 /** Lines at intervals are a timer's, unless some kind of stretch has them this often. */
 const TIMER_BELOW = 0.5;
 /** Beside its own stretch, how likely another's is for a line that a thread wrote last in a write, and before others. */
@@ -25,6 +26,7 @@ interface Option {
 }
 
 function vacancyOf(deed: Deed, { statement }: Line): number {
+  if (statement.rates?.repeatsIn(deed)) return 1;
   let vacancy = 1;
   for (const other of deed.taken ?? []) if (other.statement === statement) vacancy *= 1 - other.share;
   return Math.max(vacancy, AGAIN);
@@ -76,7 +78,10 @@ export function proposeByTime(line: Line, deeds: readonly Deed[]): void {
     if (stop >= from) passed.set(next, before * (1 - chance));
     if (chance > 0) options.push({ deed, weight: before * chance });
   }
-  shareOut(line, options, rates, BACKGROUND * rates.highest);
+  const { isApart } = line.statement;
+  isApart.note(options.length === 0);
+  const total = options.reduce((sum, { weight }) => sum + weight, 0);
+  shareOut(line, options, rates, BACKGROUND.density * (to - from + 1) + BACKGROUND.apart * isApart.value * total);
   if (line.statement.rhythm.period > 0 && rates.highest < TIMER_BELOW) line.candidates = [];
 }
 

@@ -35,6 +35,7 @@ export class Statement {
   readonly hasCarrier = new Share(0.9);
   readonly isNearerBefore = new Share(0.5, 2);
   readonly isFollowed = new Share(0, 0.1);
+  readonly isApart = new Share(0.02, 4);
   readonly waits = new Share(0, 4);
   /** Whether it follows another kind of deed than the last time. */
   readonly wanders = new Share(0, 4);

@@ -33,6 +33,12 @@ export class Rates {
     return this.ofKind(kindOf(deed));
   }
 
+  /** As in a loop. */
+  repeatsIn(deed: Deed): boolean {
+    const kind = kindOf(deed);
+    return this.lines[kind] > 2 * (this.stretches[kind] + PRIOR.weight);
+  }
+
   note(deed: Deed, share: number): void {
     this.lines[kindOf(deed)] += share;
   }
