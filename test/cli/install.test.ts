@@ -39,6 +39,12 @@ test("installing again changes only what is given, and keeps edits and secrets",
   expect(read(root, CONFIG) + read(root, UNIT)).not.toContain(TOKEN);
 });
 
+test("log files are kept by their whole paths", async () => {
+  const root = testFolder();
+  await installAgent(root, ["--collector", "a:1", "--logs", "--log-file", "a.log", "--log-file", "/logs/"]);
+  expect(read(root, CONFIG)).toContain(`logs: true\nlog-file: ${process.cwd()}/a.log,/logs/*\n`);
+});
+
 test("settings come from --config too, and one that a service cannot have is refused", async () => {
   const [root, file] = [testFolder(), join(testFolder(), "mine.yaml")];
   writeFileSync(file, "collector: a:1\nhost: file\ncgroup: /shop\nhide-targets: yes\nmax-age: 1d\n");

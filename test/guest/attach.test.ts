@@ -31,7 +31,7 @@ await tracepoint ready $tracepoint
 unit=/sys/fs/cgroup/system.slice/shop.service
 mkdir -p $unit
 (echo 0 >$unit/cgroup.procs; exec /usr/bin/python3 -B ${import.meta.dirname}/two-tiers.py)
-mkdir /run/logs; touch /run/logs/go
+mkdir -p /run/logs /dev/pts; mount -t devpts devpts /dev/pts; touch /run/logs/go
 /usr/bin/python3 -B ${program("logs.py")} /run/logs ways 2>errors | cat
 curl --silent --cacert cert.pem --resolve localhost:8443:127.0.0.1 https://localhost:8443/secure
 for port in 7001 7002; do curl --silent http://127.0.0.1:$port/healthz; done

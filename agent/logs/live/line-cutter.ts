@@ -45,7 +45,8 @@ export class LineCutter {
       start = end + 1;
     }
     this.lastWriter = bytes.length >= BUFFER_BYTES && !more ? ANY_WRITER : writer;
-    if (start < bytes.length) this.hold(this.lastWriter, held && joined(held, bytes.subarray(start)));
+    if (start < bytes.length || held !== NOTHING)
+      this.hold(this.lastWriter, held && joined(held, bytes.subarray(start)));
     return lines;
   }
 

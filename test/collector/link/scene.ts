@@ -26,6 +26,14 @@ export interface Exchange {
   trace: string;
 }
 
+interface Logged {
+  flags?: number;
+  level?: string;
+  /** To the millisecond. */
+  loggedAt?: number;
+  tokens?: Token[];
+}
+
 interface Event {
   at: number;
   /** A wait for readiness has none: it shows in the records that follow. */
@@ -34,6 +42,7 @@ interface Event {
   subject?: number;
   thread?: Thread;
   exchange?: Exchange;
+  line?: Logged & { text: string };
 }
 
 interface HostSettings {
@@ -103,6 +112,10 @@ export class Thread {
     const child = this.host.process(service);
     this.note({ at, kind: RecordKind.Spawn, flags: RecordFlag.Process, subject: child.pid });
     return child;
+  }
+
+  logs(at: number, text: string, logged: Logged = {}): this {
+    return this.note({ at, kind: RecordKind.Log, flags: logged.flags, line: { ...logged, text } });
   }
 
   polls(at: number): this {
@@ -180,10 +193,23 @@ export class Host {
       const process = thread && made.processes.push({ pid: thread.pid, startTime: 1, service: thread.service });
       const subject = event.subject ?? this.numberOf(event);
       const row = { kind, flags, time: this.clock(at), process, thread: thread?.id, polls, subject };
+      if (event.line) return { ...row, ...logRow(event.line, at, made) };
       return exchange && kind === RecordKind.Request ? { ...row, ...summarise(exchange, made) } : row;
     });
     return { ...made, columns: batch({}, rows).columns };
   }
+}
+
+function logRow({ text, level = "", loggedAt, tokens = [] }: Logged & { text: string }, at: number, into: Batch) {
+  into.tokenHashes.push(...tokens.map(({ hash }) => hash));
+  into.tokenWithins.push(...tokens.map(() => 0));
+  return {
+    text: into.strings.push(text) - 1,
+    trace: into.strings.push(level) - 1,
+    lead: microseconds(at - (loggedAt ?? at)),
+    key: microseconds(1),
+    tokenCount: tokens.length,
+  };
 }
 
 function summarise({ connection, name, attributes, target, trace, key, tokens }: Exchange, into: Batch) {
