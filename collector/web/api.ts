@@ -28,8 +28,9 @@ export interface Login {
   refused?: boolean;
 }
 
-const token = recall("token");
-export const login = new Signal<Login>({ token, wanted: document.documentElement.dataset.login === "token" && !token });
+const needsToken = document.documentElement.dataset.login === "token";
+const token = needsToken ? recall("token") : undefined;
+export const login = new Signal<Login>({ token, wanted: needsToken && !token });
 
 /** Without a token, it signs out. */
 export function signIn(token?: string, beyondThisTab = false): void {
@@ -46,6 +47,9 @@ export async function ask<Route extends ApiRoute>(route: Route, parameters: Para
     throw new Error("the collector does not answer; check that `pathloom collector` or `pathloom run` is running");
   });
   if (reply.ok) return reply.json();
+  if (reply.status === 401 && !needsToken) {
+    throw new Error("the collector wants a login; give the browser a client certificate, and load the page again");
+  }
   if (reply.status === 401 || (reply.status === 403 && token)) {
     remember("token", undefined, false);
     login.set({ wanted: true, refused: Boolean(token) });

@@ -56,7 +56,8 @@ export function NothingStored(): JSX.Element {
         </div>
       </dl>
       <p>
-        If an agent runs already, send its services a request, and see <a href={linkTo("hosts")}>Hosts</a>.
+        If <code>pathloom run</code> or an agent runs already, send its services a request, and see{" "}
+        <a href={linkTo("hosts")}>Hosts</a>.
       </p>
     </Empty>
   );

@@ -17,7 +17,14 @@ import { folders } from "../build.ts";
 import { OPEN, startAgent, startCollector } from "../running.ts";
 
 const folder = folders();
-const ROUTES = ["/metrics", "/api/v1/status", "/api/v1/paths", "/api/v1/paths/abcd1234", "/", "/healthz/../metrics"];
+const ROUTES = [
+  "/metrics",
+  "/api/v1/status",
+  "/api/v1/paths",
+  "/api/v1/paths/abcd1234",
+  "/nowhere",
+  "/healthz/../metrics",
+];
 
 /** Read from the .proto files, so that a new method cannot escape these tests. */
 const METHODS = ["pathloom.v1", "grpc.health.v1", "opentelemetry.proto.collector.trace.v1"].flatMap((name) =>
@@ -60,6 +67,8 @@ async function expectRoutes(port: number, security: Security, expected: number |
   const statuses = await Promise.all(ROUTES.map((route) => statusOf(port, route, security)));
   expect(statuses).toEqual(Array.isArray(expected) ? expected : ROUTES.map(() => expected));
   expect(await statusOf(port, "/healthz", security)).toBe(200);
+  // The page must load before it can ask for the token.
+  expect(await statusOf(port, "/", security)).toBe(200);
 }
 
 const ANSWERED = [200, 200, 200, 404, 404, 404];
