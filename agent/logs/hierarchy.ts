@@ -17,6 +17,7 @@ export class Kind {
   readonly isActor: boolean;
   /** Its objects get paths, with all that lies within them. */
   isWork = false;
+  isPartOfWork = false;
   /** Its ids mean nothing without one of this kind. */
   scope: Kind | undefined;
   /** `same` where each id is another name of one object of that kind. */
@@ -35,6 +36,10 @@ export class Kind {
   get ancestors(): ReadonlySet<Kind> {
     this.above ??= new Set([...this.parents.keys()].flatMap((parent) => [parent, ...parent.ancestors]));
     return this.above;
+  }
+
+  get linesPerId(): number {
+    return this.lines / Math.max(this.keys.size, 1);
   }
 
   forgetAncestors(): void {
@@ -181,6 +186,9 @@ export class Hierarchy {
     }
     for (const kind of this.kinds.values()) {
       kind.isWork = kind.isRequest || (own.get(kind) ?? 0) >= Math.max(OWN_SHARE * kind.lines, 1);
+    }
+    for (const kind of this.kinds.values()) {
+      kind.isPartOfWork = [...kind.ancestors].some((above) => above.isWork && !above.isActor);
     }
   }
 }

@@ -11,6 +11,8 @@ const MAX_RELATED = 16;
 /** A short id that has been unused for this long names a new object. */
 const REUSED_AFTER = 6 * 3600e6;
 const SHORT_ID = 10;
+/** Of two ids in a line, one with this many times the lines of the other is something that much work has in common. */
+const COMMON = 4;
 /** What a line or an object takes in memory beside its text, in bytes. */
 const OVERHEAD = 300;
 
@@ -70,7 +72,13 @@ function ownersOf(objects: readonly LogObject[]): readonly LogObject[] {
     return others.length === 0 ? [request] : [request, ...mostParticular(others)];
   }
   const particular = mostParticular(objects);
-  const working = particular.filter(({ kind }) => kind.isWork);
+  // What lies within some work, as an order within its request, is work too.
+  const working = particular.filter(({ kind }) => kind.isWork || kind.isPartOfWork);
+  if (working.length > 1) {
+    const fewest = Math.min(...working.map(({ kind }) => kind.linesPerId));
+    const isCommon = ({ kind }: LogObject): number => Number(kind.linesPerId > COMMON * fewest);
+    working.sort((a, b) => isCommon(a) - isCommon(b));
+  }
   return working.length > 0 ? working : particular.sort((a, b) => b.kind.keys.size - a.kind.keys.size).slice(0, 1);
 }
 
