@@ -1,4 +1,4 @@
-/** Entries in, workflows out. It learns from each window of entries before it groups them. */
+/** Entries in, workflows out. An entry that there is more to learn from waits for the end of its window. */
 import { entryIn } from "../../proto/maps.ts";
 import type { Entry } from "./entries.ts";
 import { Episodes } from "./episodes.ts";
@@ -6,16 +6,15 @@ import { Hierarchy } from "./hierarchy.ts";
 import { findIds, type Id } from "./ids.ts";
 import { byTime, type Logged, type Writer } from "./logged.ts";
 import { type LogObject, OpenObjects } from "./objects.ts";
+import { Sample } from "./sample.ts";
 import { senseOf } from "./states.ts";
-import { type Template, Templates } from "./templates.ts";
+import { Templates } from "./templates.ts";
 import { followThreads } from "./threads.ts";
 import { findEnds } from "./values.ts";
 import { Words } from "./words.ts";
 import { looseStep, type Share, type Step, stepsOf } from "./workflow.ts";
 
 const WINDOW = { lines: 20_000, characters: 8 * 2 ** 20 } as const;
-/** The hierarchy is learned from the first lines with ids, and then from the first of each template or kind. */
-const SAMPLE = { first: 10_000, ofEach: 200, most: 30_000, growth: 1.25 } as const;
 /** When the open objects take more bytes than the first figure, the oldest are closed until they take the second. */
 const HELD = { most: 48 * 2 ** 20, kept: 32 * 2 ** 20 } as const;
 /** A larger workflow is cut into several paths. */
@@ -38,9 +37,7 @@ export class Grouping {
   private window: Logged[] = [];
   private characters = 0;
   private entries = 0;
-  private readonly sample: (readonly Id[])[] = [];
-  private readonly sampled = new WeakMap<Template, number>();
-  private learnedFrom = 0;
+  private readonly sample = new Sample();
   private hierarchy = new Hierarchy([]);
   private readonly objects = new OpenObjects(this.hierarchy);
 
@@ -53,7 +50,7 @@ export class Grouping {
     const ids = context ? findIds(words.read(context), [], true) : [];
     const template = this.templates.learn(words.read(message));
     const text = context ? `${context} ${message}` : message;
-    this.window.push({
+    const line: Logged = {
       time,
       order: this.entries++,
       text,
@@ -63,18 +60,20 @@ export class Grouping {
       template,
       ends: senseOf(template).flows ? findEnds(words) : undefined,
       ids: findIds(words, ids),
-      subject: "",
+      subject: 0,
       byThread: false,
       owner: undefined,
-    });
+    };
+    this.window.push(line);
+    if (ids.length > 0 && !this.sample.take(ids, template, this.hierarchy)) this.place(line);
     this.characters += text.length;
     if (this.window.length >= WINDOW.lines || this.characters >= WINDOW.characters) this.group();
   }
 
   /** Closes some workflows each time that it is resumed, so that they need not all wait to be sent. */
   *closeOldest(all: boolean): Generator<void> {
-    if (all) this.group();
-    else if (this.objects.bytes <= HELD.most) return;
+    if (!all && this.objects.bytes <= HELD.most) return;
+    this.group();
     const roots = this.objects.takeOldest(all ? 0 : HELD.kept);
     const episodes = new Episodes();
     const canSplit = ({ kind, children, lines }: LogObject): boolean =>
@@ -101,8 +100,12 @@ export class Grouping {
   private group(): void {
     const { window, objects } = this;
     [this.window, this.characters] = [[], 0];
-    this.learn(window);
-    for (const line of window) if (line.ids.length > 0) objects.add(line);
+    const learned = this.sample.learn();
+    if (learned) {
+      this.hierarchy = learned;
+      objects.relearn(learned);
+    }
+    for (const line of window) if (line.ids.length > 0 && !line.owner) this.place(line);
     if (window.some(({ owner, thread }) => !owner && thread)) {
       for (const line of followThreads(window)) objects.give(line, line.owner as LogObject);
     }
@@ -124,32 +127,19 @@ export class Grouping {
     }
   }
 
-  private learn(window: readonly Logged[]): void {
-    const { sample, sampled } = this;
-    let isNew = false;
-    for (const { ids, template } of window) {
-      if (ids.length === 0 || sample.length === SAMPLE.most) continue;
-      const count = sampled.get(template) ?? 0;
-      const hasNewKind = !ids.every((id) => this.hierarchy.knows(id));
-      if (sample.length >= SAMPLE.first && count >= SAMPLE.ofEach * (hasNewKind ? 5 : 1)) continue;
-      isNew ||= hasNewKind;
-      sampled.set(template, count + 1);
-      sample.push(ids);
-    }
-    if (!isNew && sample.length <= this.learnedFrom * SAMPLE.growth) return;
-    this.learnedFrom = sample.length;
-    this.hierarchy = new Hierarchy(sample);
-    this.objects.relearn(this.hierarchy);
+  private place(line: Logged): void {
+    this.objects.add(line);
+    if (line.owner) line.ids = NO_IDS;
   }
 
   private close(root: LogObject, share: Share, isWhole: boolean): void {
     const sizeOf = ([object, line]: [LogObject, Logged]): number =>
-      line.text.length + CHARACTERS_PER_OBJECT + (object.lines[0] === line ? object.related.join().length : 0);
+      line.text.length + CHARACTERS_PER_OBJECT + (object.lines[0] === line ? relatedLength(object) : 0);
     let [lines, characters] = [0, 0];
     for (const [object, own] of share) {
       lines += own.length;
       for (const line of own) characters += line.text.length + CHARACTERS_PER_OBJECT;
-      for (const label of object.related) characters += label.length;
+      characters += relatedLength(object);
     }
     if (lines <= PATH.lines && characters <= PATH.characters) {
       this.onWorkflow(stepsOf(root, share, isWhole), false);
@@ -168,6 +158,10 @@ export class Grouping {
       this.onWorkflow(stepsOf(root, some, false), true);
     }
   }
+}
+
+function relatedLength({ related }: LogObject): number {
+  return related.reduce((sum, { kind, text }) => sum + kind.length + text.length, 0);
 }
 
 function shareOf(object: LogObject, share: Map<LogObject, readonly Logged[]>): Share {

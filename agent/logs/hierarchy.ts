@@ -5,7 +5,8 @@ import type { Id } from "./ids.ts";
 import { Naming, type Reference, shorterStems, TELLING_STEM } from "./naming.ts";
 import { ACTORS, REQUESTS } from "./vocabulary.ts";
 
-const MAX_KINDS = 200;
+/** Ids of further kinds are passed over. */
+const MAX_KINDS = 500;
 /** A kind stands for work if this share of its lines is about nothing more particular. */
 const OWN_SHARE = 0.05;
 const NEARLY_ALWAYS = 0.95;
@@ -104,7 +105,8 @@ export class Hierarchy {
   referencesOf(ids: readonly Id[]): Reference[] {
     const references: Reference[] = [];
     for (const id of ids) {
-      const reference = this.naming.referenceOf(id);
+      const reference =
+        this.kinds.size < MAX_KINDS || this.kinds.has(id.name) ? this.naming.referenceOf(id) : undefined;
       if (reference && !references.some(({ key }) => key === reference.key)) references.push(reference);
     }
     for (const reference of references) {

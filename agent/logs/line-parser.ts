@@ -118,7 +118,12 @@ function readToMessage(line: ParsedLine, text: string, from: number): number {
     } else if (field.endsWith(":")) {
       const name = field.slice(0, -1);
       if (/^\d+#\d+$/.test(name)) note(line, name);
-      else if (!line.source && line.level && (LOGGER.test(name) || /^[A-Z][A-Za-z]+$/.test(name))) line.source = name;
+      else if (
+        !line.source &&
+        line.level &&
+        (LOGGER.test(name) || (/^[A-Z][A-Za-z]+$/.test(name) && text.includes(" ", next)))
+      )
+        line.source = name;
       else break;
       return next;
     } else if (!line.source && LOGGER.test(field) && (line.level || isSetOff)) {

@@ -24,8 +24,8 @@ export interface Logged {
   readonly ends: Ends | undefined;
   /** Emptied once the line has found its objects. */
   ids: readonly Id[];
-  /** Of a line that starts or ends a state: its ids, to tell apart states of one sort. */
-  subject: string;
+  /** Equal for lines that name the same objects. It tells apart states of one sort. */
+  subject: number;
   /** It names no id, and went with its thread's neighbours. */
   byThread: boolean;
   /** The object that it belongs to first. */

@@ -114,7 +114,7 @@ export class Naming {
   }
 
   referenceOf({ name, text: whole, stem, isNamed, isNumber }: Id): Reference | undefined {
-    if (!this.names.has(name) || (stem !== "" && this.mereWords.has(whole))) return undefined;
+    if (stem !== "" && this.mereWords.has(whole)) return undefined;
     const kind = this.aliases.get(name) ?? name;
     const hasSuffix = stem.includes("_") && (this.versioned.has(name) || this.suffixed.has(whole));
     const text = hasSuffix ? withoutLastPart(whole) : whole;

@@ -3,7 +3,6 @@ import { entryIn } from "../../proto/maps.ts";
 import { type Hierarchy, type Kind, mostParticular } from "./hierarchy.ts";
 import type { Logged } from "./logged.ts";
 import { type Reference, shorterStems, TELLING_STEM } from "./naming.ts";
-import { opens, senseOf } from "./states.ts";
 
 /** A line goes to at most this many objects, and an object remembers this many others. */
 const MAX_OWNERS = 8;
@@ -16,10 +15,14 @@ const COMMON = 4;
 /** What a line or an object takes in memory beside its text, in bytes. */
 const OVERHEAD = 300;
 
+export function labelOf({ kind, text }: Reference): string {
+  return `${kind}: ${text}`;
+}
+
 export class LogObject {
   readonly lines: Logged[] = [];
-  /** Others, as `kind: id`. Not the objects themselves, which would then never be freed. */
-  readonly related: string[] = [];
+  /** Those that it was seen with. Not the objects themselves, which would then never be freed. */
+  readonly related: Reference[] = [];
   parent: LogObject | undefined;
   children: LogObject[] = [];
   /** Of the first and last line that name it. */
@@ -28,21 +31,22 @@ export class LogObject {
   bytes = OVERHEAD;
   /** When it was last named, in lines. */
   touched = 0;
-  private cachedLabel: string | undefined;
+  /** Of a root, while trees are being weighed: what the whole tree takes. */
+  treeBytes = 0;
 
   constructor(
     public kind: Kind,
     readonly reference: Reference,
+    readonly serial: number,
   ) {}
 
   get label(): string {
-    this.cachedLabel ??= `${this.kind.name}: ${this.reference.text}`;
-    return this.cachedLabel;
+    return labelOf(this.reference);
   }
 
   rename(kind: Kind): void {
     this.kind = kind;
-    this.cachedLabel = undefined;
+    this.reference.kind = kind.name;
   }
 
   /** Takes the other for its parent, if that is the nearest so far. */
@@ -86,6 +90,7 @@ export class OpenObjects {
   /** An estimate. */
   bytes = 0;
   private readonly byKey = new Map<string, LogObject>();
+  private opened = 0;
   private all: LogObject[] = [];
 
   constructor(private hierarchy: Hierarchy) {}
@@ -104,18 +109,17 @@ export class OpenObjects {
     const owners = ownersOf(objects);
     if (owners.length === 0) return;
     line.owner = owners[0];
-    const sense = senseOf(line.template.current);
-    if (references.length > 1 && (opens(sense) || sense.ends || sense.done.length > 0)) {
-      line.subject = references.map(({ key }) => key).join();
-    }
+    for (const { serial } of objects) line.subject = (line.subject + Math.imul(serial, serial + 0x9e37)) & 0x3fffffff;
     for (let index = 0; index < Math.min(owners.length, MAX_OWNERS); index++) this.give(line, owners[index]);
   }
 
   /** As a last resort, a line belongs to the process that wrote it, or to an actor that it names. */
   addToActor(line: Logged): boolean {
     const { isNamed, pid, host, service } = line.writer;
-    const process = { kind: "process", key: `${host} ${service} ${pid}`, text: String(pid), stem: "", isNamed };
-    const reference = isNamed && pid > 0 ? process : this.hierarchy.referencesOf(line.ids)[0];
+    const reference =
+      isNamed && pid > 0
+        ? { kind: "process", key: `${host} ${service} ${pid}`, text: String(pid), stem: "", isNamed }
+        : this.hierarchy.referencesOf(line.ids)[0];
     if (!reference) return false;
     const actor = this.named(reference, line);
     line.owner = actor;
@@ -133,27 +137,34 @@ export class OpenObjects {
   /** Removes the trees that were named longest ago, until no more than `bytes` are left. Returns their roots. */
   takeOldest(bytes: number): LogObject[] {
     this.linkByStems();
-    const trees = new Map<LogObject, { members: LogObject[]; touched: number }>();
-    for (const object of this.all) {
+    const rootOf = this.all.map((object) => {
       let root = object;
       while (root.parent && root.parent.bytes > 0 && root.kind.joins(root.parent.kind)) root = root.parent;
-      const tree = entryIn(trees, root, () => ({ members: [], touched: 0 }));
-      tree.members.push(object);
-      tree.touched = Math.max(tree.touched, object.touched);
-    }
+      root.treeBytes = 0;
+      return root;
+    });
     const roots: LogObject[] = [];
-    for (const [root, { members }] of [...trees].sort(([, a], [, b]) => a.touched - b.touched)) {
+    this.all.forEach((object, index) => {
+      const root = rootOf[index];
+      if (root === object) roots.push(root);
+      root.touched = Math.max(root.touched, object.touched);
+      root.treeBytes += object.bytes;
+    });
+    const taken: LogObject[] = [];
+    for (const root of roots.sort((a, b) => a.touched - b.touched)) {
       if (this.bytes <= bytes) break;
-      roots.push(root);
-      for (const object of members) {
-        if (object !== root) object.parent?.children.push(object);
-        if (this.byKey.get(object.reference.key) === object) this.byKey.delete(object.reference.key);
-        this.bytes -= object.bytes;
-        object.bytes = 0;
-      }
+      this.bytes -= root.treeBytes;
+      root.treeBytes = 0;
+      taken.push(root);
     }
-    this.all = this.all.filter((object) => object.bytes > 0);
-    return roots;
+    this.all = this.all.filter((object, index) => {
+      if (rootOf[index].treeBytes > 0) return true;
+      if (object !== rootOf[index]) object.parent?.children.push(object);
+      if (this.byKey.get(object.reference.key) === object) this.byKey.delete(object.reference.key);
+      object.bytes = 0;
+      return false;
+    });
+    return taken;
   }
 
   private named(reference: Reference, line: Logged): LogObject {
@@ -168,7 +179,7 @@ export class OpenObjects {
   }
 
   private open(reference: Reference): LogObject {
-    const object = new LogObject(this.hierarchy.kind(reference.kind), reference);
+    const object = new LogObject(this.hierarchy.kind(reference.kind), reference, this.opened++ & 0x3fffffff);
     this.byKey.set(reference.key, object);
     this.all.push(object);
     this.bytes += object.bytes;
@@ -176,18 +187,19 @@ export class OpenObjects {
   }
 
   private relate(objects: LogObject[], line: Logged): void {
-    for (const [index, { parent, reference }] of objects.entries()) {
+    for (let index = 0; index < objects.length; index++) {
+      const { parent, reference } = objects[index];
       // What lay within one request and now turns up in another is a new object with the old id.
       const hasMoved =
         parent?.kind.isRequest && !objects.includes(parent) && objects.some(({ kind }) => kind === parent.kind);
-      if (hasMoved) objects[index] = touch(this.open(reference), line);
+      if (hasMoved) objects[index] = touch(this.open({ ...reference }), line);
     }
     for (const object of objects) {
       for (const other of objects) {
         if (other.kind === object.kind) continue;
         object.offer(other);
-        if (object.related.length < MAX_RELATED && !object.related.includes(other.label))
-          object.related.push(other.label);
+        if (object.related.length < MAX_RELATED && !object.related.includes(other.reference))
+          object.related.push(other.reference);
       }
     }
   }

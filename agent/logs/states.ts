@@ -23,8 +23,6 @@ export interface Sense {
   timed: boolean;
 }
 
-const senses = new WeakMap<Template, Sense>();
-
 function stemOf(word: string): string {
   return word
     .replace(/(?<=...)(?:ing|ed|ion|es|e|s)$/, "")
@@ -33,15 +31,18 @@ function stemOf(word: string): string {
 }
 
 export function senseOf(template: Template): Sense {
-  let sense = senses.get(template);
-  if (sense) return sense;
+  template.sense ??= readSense(template);
+  return template.sense;
+}
+
+function readSense(template: Template): Sense {
   const text = template.text.replace(/([a-z])([A-Z])/g, "$1 $2").toLowerCase();
   const words: string[] = text.replace(/\babout to (\w+)/, "$1ing").match(/[a-z]{2,}/g) ?? [];
   // In `failed to start` and `finished starting`, the first word decides.
   const marker = words.find((word) => STARTS.has(word) || ENDS.has(word)) ?? "";
   const stems = (ending: string): string[] =>
     words.filter((word) => word.length > 4 && word.endsWith(ending)).map(stemOf);
-  sense = {
+  return {
     starts: STARTS.has(marker),
     ends: ENDS.has(marker),
     doing: ENDS.has(marker) ? [] : stems("ing"),
@@ -50,8 +51,6 @@ export function senseOf(template: Template): Sense {
     timed: /took|duration|elapsed|latency|time|\bin <\*>/.test(text),
     flows: speaksOfFlow(template.parts.map(({ word }) => word)),
   };
-  senses.set(template, sense);
-  return sense;
 }
 
 export function opens({ starts, doing }: Sense): boolean {

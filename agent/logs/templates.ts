@@ -1,5 +1,6 @@
 /** Learns the templates of messages, one message at a time. docs/logs.md has the rules. */
 import { hashPair } from "../../proto/hash.ts";
+import type { Sense } from "./states.ts";
 import { isOutcome, NAMING } from "./vocabulary.ts";
 import { hashWord, Word, type Words } from "./words.ts";
 
@@ -22,6 +23,9 @@ export class Template {
   /** The more general one that it has become. */
   mergedInto: Template | undefined;
   readonly text: string;
+  /** Kept here by those who read it for each line, since a table would cost more. */
+  sense: Sense | undefined;
+  sampled = 0;
 
   constructor(
     readonly parts: readonly Part[],

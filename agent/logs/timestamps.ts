@@ -36,6 +36,7 @@ const EPOCH = /(1\d{9})(?:\.(\d{1,9})|(\d{3}|\d{6}|\d{9}))?(?![\w.:-])/y;
 const IN_SENTENCE = /(?:^|\s)(?:at|on|since|until|from|to|by|of|is|was|for|after|before|and|expires):? $/i;
 const MAX_FIELDS_BEFORE = 6;
 const MAX_OFFSET = 200;
+const PLACES = [100_000, 10_000, 1000, 100, 10, 1];
 const DAY_LENGTH = 86_400e6;
 
 interface Spelling {
@@ -166,7 +167,40 @@ function nextField(line: string, from: number): number {
 export class StampFinder {
   private usual = SPELLINGS[0];
 
+  /** The last stamp that was parsed in full, with the text before and after the digits of its fraction. */
+  private last: { stamp: Stamp; before: string; after: string; digits: number; wholeSeconds: number } | undefined;
+
   find(line: string): Stamp | undefined {
+    const again = this.inSameSecond(line);
+    if (again) return again;
+    const stamp = this.parse(line);
+    if (stamp && stamp.start <= 1) this.remember(line, stamp);
+    return stamp;
+  }
+
+  private remember(line: string, stamp: Stamp): void {
+    const [, before, fraction = ""] = /^(.*?:\d\d:\d\d(?:[.,](?=\d))?)(\d{1,9})?/.exec(line.slice(0, stamp.end)) ?? [];
+    const after = before && line.slice(before.length + fraction.length, stamp.end + 1);
+    const wholeSeconds = stamp.clock - microsecondsOf(fraction || undefined);
+    this.last = after ? { stamp, before, after, digits: fraction.length, wholeSeconds } : undefined;
+  }
+
+  /** In a busy log, most lines differ from the one before only in the fraction. */
+  private inSameSecond(line: string): Stamp | undefined {
+    if (!this.last) return undefined;
+    const { stamp, before, after, digits, wholeSeconds } = this.last;
+    if (!line.startsWith(before) || !line.startsWith(after, before.length + digits)) return undefined;
+    let fraction = 0;
+    for (let at = 0; at < digits; at++) {
+      const digit = line.charCodeAt(before.length + at) - 48;
+      if (!(digit >= 0 && digit <= 9)) return undefined;
+      if (at < 6) fraction += digit * PLACES[at];
+    }
+    const { year, month, day, numbers, separator, offset, start, end } = stamp;
+    return { year, month, day, numbers, separator, clock: wholeSeconds + fraction, offset, start, end };
+  }
+
+  private parse(line: string): Stamp | undefined {
     const first = OPENERS[line.charCodeAt(0)] === 1 ? nextField(line, 0) : 0;
     if (first < 0) return undefined;
     // An indented line goes on from the one before, whatever times it names.

@@ -19,6 +19,28 @@ const MAX_REMEMBERED_STARTS = 100_000;
 
 export type RunHead = Pick<Batch, "run" | "host" | "version">;
 
+/** Unlike a `Table`, it can take a text that will not recur without hashing it. */
+class Strings {
+  textLength = 0;
+  private values = [""];
+  private numbers = new Map<string, number>();
+
+  add(text: string): number {
+    this.textLength += text.length;
+    return this.values.push(text) - 1;
+  }
+
+  numberOf(text: string): number {
+    return this.numbers.get(text) ?? entryIn(this.numbers, text, () => this.add(text));
+  }
+
+  take(): string[] {
+    const { values } = this;
+    [this.values, this.numbers, this.textLength] = [[""], new Map(), 0];
+    return values;
+  }
+}
+
 export class WorkflowBatches {
   /** To be taken. */
   readonly ready: Batch[] = [];
@@ -27,7 +49,7 @@ export class WorkflowBatches {
   private rows = 0;
   private sequence = 0;
   private watermark = 0;
-  private readonly strings = new Table<string>((text) => text.length);
+  private readonly strings = new Strings();
   private readonly writers = new Table<Writer>(({ service }) => service.length);
   private readonly operations = { numbers: new Map<string, Map<string, number>>(), values: [] as Operation[] };
   private readonly connections = { numbers: new Map<string, number>(), values: [] as Connection[] };
@@ -53,8 +75,8 @@ export class WorkflowBatches {
       columns.operation[row] = this.operationOf(step);
       columns.trace[row] = this.strings.numberOf(step.writer.host);
       columns.polls[row] = line?.byThread ? CONFIDENCE.byThread : CONFIDENCE.byId;
-      if (step.target) columns.text[row] = this.strings.numberOf(step.target);
-      if (step.headers) columns.headers[row] = this.strings.numberOf(step.headers);
+      if (step.target) columns.text[row] = this.strings.add(step.target);
+      if (step.headers) columns.headers[row] = this.strings.add(step.headers);
       if (line?.ends) columns.connection[row] = this.connectionOf(line.ends.from, line.ends.to);
       if (step.parent < 0) columns.key[row] = this.unusedKey(keyOf(steps));
       for (const logged of step.lines) this.addLine(logged, shift, line === undefined);
@@ -72,7 +94,7 @@ export class WorkflowBatches {
       watermark: this.watermark,
       last,
       drops: {},
-      strings: ["", ...this.strings.take()],
+      strings: this.strings.take(),
       processes: this.writers.take().map(({ pid, startTime, service }) => ({ pid, startTime, service })),
       connections: this.connections.values.splice(0),
       operations: this.operations.values.splice(0),
@@ -90,7 +112,7 @@ export class WorkflowBatches {
     const row = this.rows++;
     columns.kind[row] = RecordKind.StepLine;
     columns.time[row] = time + shift;
-    columns.text[row] = strings.numberOf(text);
+    columns.text[row] = strings.add(text);
     columns.headers[row] = strings.numberOf(writer.file);
     if (level) columns.trace[row] = strings.numberOf(level);
     if (withTemplate && template.current.text) columns.subject[row] = strings.numberOf(template.current.text);

@@ -3,7 +3,7 @@ import { entryIn } from "../../proto/maps.ts";
 import { foldIds } from "../../proto/privacy/ids.ts";
 import { type LogRole, WITHIN } from "../../proto/workflows.ts";
 import { byTime, type Logged, type Writer } from "./logged.ts";
-import type { LogObject } from "./objects.ts";
+import { type LogObject, labelOf } from "./objects.ts";
 import { pairStates, senseOf } from "./states.ts";
 import { findDuration } from "./values.ts";
 import { Words } from "./words.ts";
@@ -52,7 +52,7 @@ function nodeOf(object: LogObject, share: Share, isWhole: boolean): Node | undef
   const children: Node[] = [];
   const gather = (one: LogObject): void => {
     for (const line of share.get(one) ?? []) lines.push(line);
-    for (const label of one.related) related.add(label);
+    for (const reference of one.related) related.add(labelOf(reference));
     for (const child of one.children) {
       if (child.kind.parents.get(one.kind) === "same") {
         related.add(child.label);

@@ -113,7 +113,13 @@ async function loghub(folder: string): Promise<void> {
     baseline: "IntelLog 87%",
     accuracy,
   });
-  printFigure({ name: "HDFS blocks: recall", value: 100 * score.recall, unit: "%", baseline: "IntelLog 91%" });
+  printFigure({
+    name: "HDFS blocks: recall",
+    value: 100 * score.recall,
+    unit: "%",
+    baseline: "IntelLog 91%",
+    accuracy: `of the misses, ${score.missedTwins.sameLines} have the lines of a normal block, ${score.missedTwins.sameOrder} in its order`,
+  });
   for (const [what, causes] of Object.entries({ "false alarm": score.falseAlarms, miss: score.misses })) {
     const commonest = [...causes].sort((a, b) => b[1] - a[1]).slice(0, EXPLAINED);
     for (const [cause, blocks] of commonest) console.error(`${what}, ${blocks} blocks: ${cause}`);

@@ -66,6 +66,8 @@ export interface BlockScore {
   /** How many blocks were judged wrongly, by what was odd in them or else by their lines. */
   falseAlarms: Map<string, number>;
   misses: Map<string, number>;
+  /** How many of the misses equal a normal training block in their lines, and in the order of those too. */
+  missedTwins: { sameLines: number; sameOrder: number };
 }
 
 /** The corpus has no times, hosts or values, so each block is written out as a log would name it, a line a second. */
@@ -97,8 +99,14 @@ export async function scoreBlocks(folder: string): Promise<BlockScore> {
   const anomalous = testing.filter(({ label }) => label === 1);
   const found = flagged.filter(({ label }) => label === 1).length;
   const counts = ({ templates }: Block): string =>
-    [...sizesOf(templates.toSorted())].map(([template, count]) => `${count} × ${template.slice(0, 45)}`).join("; ");
+    [...sizesOf(templates.toSorted())].map(([template, count]) => `${count} × ${template}`).join("; ");
+  const missed = anomalous.filter(({ block }) => !oddities.has(block));
+  const twins = (keyOf: (block: Block) => string): number => {
+    const normal = new Set(training.map(keyOf));
+    return missed.filter((block) => normal.has(keyOf(block))).length;
+  };
   return {
+    missedTwins: { sameLines: twins(counts), sameOrder: twins(({ templates }) => templates.join()) },
     trained: training.length,
     tested: testing.length,
     anomalous: anomalous.length,
@@ -107,6 +115,6 @@ export async function scoreBlocks(folder: string): Promise<BlockScore> {
     falseAlarms: sizesOf(
       flagged.filter(({ label }) => label === 0).map(({ block }) => [...(oddities.get(block) ?? [])].join("; ")),
     ),
-    misses: sizesOf(anomalous.filter(({ block }) => !oddities.has(block)).map(counts)),
+    misses: sizesOf(missed.map(counts)),
   };
 }
