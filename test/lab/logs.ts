@@ -7,7 +7,7 @@ import type { ExportedSpan } from "../support/otlp.ts";
 import { type Load, sendLoad, startApplication, truthIn } from "./application.ts";
 import { databaseIn, exportedSpans, trace } from "./harness.ts";
 import { type Score, score } from "./score.ts";
-import { java, node, python, type Service, type Settings } from "./service.ts";
+import { go, java, node, python, type Service, type Settings } from "./service.ts";
 
 export interface LogScenario {
   name: string;
@@ -62,6 +62,8 @@ export const LOG_SCENARIOS: LogScenario[] = [
   { name: "node-pino", target: undefined, service: inNode("pino") },
   { name: "node-pino-sync", target: 99.9, service: inNode("pino-sync") },
   { name: "node-parallel", target: 99.9, service: inNode("console", { ORDER: "parallel", ONE_WORDING: "1" }) },
+  { name: "go", target: undefined, service: go({ LOGGER: "log" }) },
+  { name: "go-parallel", target: undefined, service: go({ LOGGER: "log", ORDER: "parallel" }) },
   { name: "python-pool", target: undefined, service: inPython("pool") },
   { name: "python-queue", target: undefined, service: inPython("queue") },
   { name: "python-queue-ids", target: undefined, service: inPython("queue", IDS) },

@@ -43,6 +43,10 @@ function isLoop({ context }: Line): boolean {
   return context.multiplexes && !context.isGoroutine;
 }
 
+function isFine({ stamped, from, to }: Line): boolean {
+  return stamped && to - from <= FINE_STAMP;
+}
+
 function noteHandover(line: Line, actor: Actor, trail: Trail): void {
   const { context } = line;
   const isErrand = actor !== line.home;
@@ -61,9 +65,8 @@ function noteHandover(line: Line, actor: Actor, trail: Trail): void {
 /** Takes what is known as the line is written. */
 export function noteContext(line: Line, actor: Actor, trail: Trail): void {
   const { context, last, time } = line;
-  const isFine = line.stamped && line.to - line.from <= FINE_STAMP;
   const busyUntil = Math.max(last.time, trail.wroteAt < time ? trail.wroteAt : 0);
-  line.waited ||= isFine && line.to + CLOCK_SLACK < busyUntil;
+  line.waited ||= isFine(line) && line.to + CLOCK_SLACK < busyUntil;
   line.serving = servedBy(context);
   const inTurn = context.isGoroutine || line.polls === last.polls;
   if (last.time > 0 && inTurn && (isLoop(line) || time - last.time < LONGEST_PAUSE)) line.before = last;
@@ -75,16 +78,18 @@ export function learnContext(line: Line): void {
   const { statement, before, time } = line;
   const { next } = line.last;
   if (next?.isAct && (isLoop(line) ? next.polls === line.polls : next.time - time < LONGEST_PAUSE)) line.after = next;
+  // The write may have waited for the logger's lock.
+  const loggedAt = isFine(line) ? (line.from + line.to) / 2 : time;
   statement.waits.note(line.waited);
   statement.isFollowed.note(line.followed);
   statement.hasBefore.note(before !== undefined);
   statement.hasHanded.note(line.handed !== undefined);
   statement.hasAfter.note(line.after !== undefined);
-  if (before && line.after) statement.isNearerBefore.note(time - before.time < line.after.time - time);
+  if (before && line.after) statement.isNearerBefore.note(loggedAt - before.time < line.after.time - loggedAt);
   const followed = before?.kind ?? (line.handed && line.handed.end >= time ? HANDED : undefined);
   statement.wanders.note(followed === undefined || followed !== (statement.lastFollowed ?? followed));
   statement.lastFollowed = followed;
-  statement.rhythm.beat(line.stamped && line.to - line.from <= FINE_STAMP ? line.from : time, `${line.home.site.pid}`);
+  statement.rhythm.beat(loggedAt, `${line.home.site.pid}`);
   if (!line.serving && !before && !line.after) statement.idleIn = line.context;
 }
 
