@@ -4,6 +4,7 @@ import { clickhouse } from "./clickhouse.ts";
 import { collector } from "./collector.ts";
 import { count, type SpeedOptions } from "./figures.ts";
 import { growth } from "./growth.ts";
+import { otlp } from "./otlp.ts";
 import { page } from "./page.ts";
 import { probes } from "./probes.ts";
 import { queries } from "./queries.ts";
@@ -28,4 +29,4 @@ const speed = new Command("speed")
     }
   });
 
-export const SPEED_BENCHMARKS = [speed, ...ALL, clickhouse];
+export const SPEED_BENCHMARKS = [speed, ...ALL, clickhouse, otlp];

@@ -20,6 +20,8 @@ const PORT_ERROR = 100_000;
 const TIME_ERROR = 2 * ROUNDING;
 /** These are added to the microseconds by which two spans differ. */
 const Cost = { NoId: 8e6, Forwards: 4e6, NoPort: 2e6, OtherName: 1e6, OtherRequest: 5000 } as const;
+/** An SDK may end a span late, but hardly starts one outside its call. */
+const START_WEIGHT = 10;
 const TIMING_CONFIDENCE = 0.99;
 const OPAQUE = ["tcp", "tls"];
 const CARRIED_BY: Record<string, string[]> = { http: ["http2", "fastcgi"], grpc: ["http2"] };
@@ -106,6 +108,13 @@ function distance(view: Span, seen: Span, skew: number): number {
   return Math.abs(start - seen.start) + Math.abs(view.end - view.start - (seen.end - seen.start));
 }
 
+/** A request can wait long within its call, so what counts is how far it sticks out. */
+function distanceFromCaller(view: Span, call: Span, skew: number): number {
+  const [start, end] = [view.start + skew, view.end + skew];
+  const outside = Math.max(call.start - start - (view.start % 1000 === 0 ? 1000 : 0), start - call.end, 0);
+  return START_WEIGHT * outside + Math.max(end - call.end, 0) + distance(view, call, skew) / START_WEIGHT;
+}
+
 /** The request that an agent takes for the one of this span's visit. */
 function requestOf(witness: Node | undefined): Node | undefined {
   return witness?.span.kind === "call" ? witness.parent : witness;
@@ -146,7 +155,7 @@ function requestPairs(forest: Forest, candidates: Candidates, forwarders: Set<No
       if (outside > (byPort ? PORT_ERROR : TIME_ERROR)) continue;
     }
     const cost =
-      distance(view, seen, skew) +
+      (isTwin || byId ? distance : distanceFromCaller)(view, seen, skew) +
       (byId ? 0 : Cost.NoId) +
       (byPort ? 0 : Cost.NoPort) +
       (forwarders.has(node) ? Cost.Forwards : 0) +

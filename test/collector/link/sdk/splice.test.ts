@@ -163,6 +163,14 @@ test("requests that follow each other on one connection each get their own SDK s
   expect(drawn).toEqual(starts.map((_, index) => `node:/a+s${index}`));
 });
 
+test("a request that waited joins the call that it lies in, and not the next on the connection", () => {
+  const calls = [at(0, 9.5), at(9.8, 11), at(11.2, 20)].map((times) => path(seen("call", "front", "/a", -1, times)));
+  const spans = [8, 10, 19].map((start) => sdk("server", `at${start}`, "", [start, start + 0.5], http("/a", 50_000)));
+  expect(splice(spans, calls).paths.map((one) => draw(one))).toEqual(
+    [8, 10, 19].map((start) => `>/a(api:[at${start}])`),
+  );
+});
+
 test("a query is not taken for that of another service, which has the agent", () => {
   const other = path(seen("call", "back", "", -1, query));
   expectInAnyOrder([other], [API[3]], [">SELECT a FROM b", ">[query]"]);
