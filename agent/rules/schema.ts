@@ -139,7 +139,11 @@ const rule = mapping({
 });
 
 const secret = mapping({
-  key: text("a name").max(64, "must be at most 64 characters long").optional(),
+  key: text("a name")
+    .max(64, "must be at most 64 characters long")
+    .normalize("NFKC")
+    .regex(/[\p{L}\p{N}_]$/u, "must end as the name does, with no punctuation")
+    .optional(),
   regex: regexOver(String).transform(secretOf).optional(),
 })
   .refine(({ key, regex }) => (key === undefined) !== (regex === undefined), "must have either a key or a regex")

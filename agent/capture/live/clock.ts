@@ -2,6 +2,7 @@ import type { Probes } from "./addon.ts";
 
 /** A disagreement with the wall clock beyond this many microseconds means that someone has set it. */
 const STEP = 20_000;
+const QUICK_READING = 200;
 /** How much of the time that passes may go to catching up with a clock that was set back. */
 const SLEW = 0.5;
 
@@ -36,6 +37,8 @@ export function quickestReading(probes: Probes): Reading {
 export class Clock {
   /** The latest time given out: nothing later will be before it. */
   latest = 0;
+  /** How far the wall clock is ahead of the times given out, as of the last quick reading. */
+  wallAhead = 0;
   private offset = 0;
   private firstOffset: number | undefined;
   private lastReading = 0;
@@ -49,6 +52,7 @@ export class Clock {
     } else if (Math.abs(error) > STEP + Math.abs(after - before)) {
       this.offset += Math.max(error, -Math.floor((sinceBoot - this.lastReading) * SLEW));
     }
+    if (Math.abs(after - before) < QUICK_READING) this.wallAhead = measured - this.offset;
     this.lastReading = sinceBoot;
   }
 

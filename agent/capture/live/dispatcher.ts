@@ -38,6 +38,7 @@ export class Dispatcher {
     if (event.losses !== this.losses) this.markGap(event, previousTime);
     if (kind === EventKind.Tick) {
       this.countLosses(event);
+      if (this.stages.logs) this.stages.logs.wallAhead = clock.wallAhead;
       this.shedding.mark(moment.time);
       return;
     }

@@ -35,6 +35,8 @@ export class LogWrites {
   private readonly writers = new Map<TracedProcess, Writer>();
   private readonly holdings: Holdings = { bytes: 0, drop: () => this.recorder.drop("broken log lines", 1) };
   private sourceCount = 0;
+  /** Timestamps in lines are the wall clock's, which may have been set by a little. */
+  wallAhead = 0;
 
   constructor(
     private readonly recorder: Recorder,
@@ -85,7 +87,7 @@ export class LogWrites {
   }
 
   private record(source: LogSource, lines: readonly string[], moment: Moment, level = ""): void {
-    for (const entry of source.read(lines, moment.time)) {
+    for (const entry of source.read(lines, moment.time + this.wallAhead)) {
       entry.level = level || entry.level;
       this.recorder.log(moment, entry);
     }

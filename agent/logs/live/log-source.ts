@@ -109,6 +109,7 @@ export class LogSource {
 
   private markBuffered(entry: Logged, time: number): void {
     entry.flags |= RecordFlag.Buffered;
-    if (!(entry.flags & RecordFlag.Stamped)) entry.age = entry.within = Math.min(time - this.wroteAt, MAX_AGE);
+    if (!(entry.flags & RecordFlag.Stamped))
+      entry.age = entry.within = Math.min(Math.max(time - this.wroteAt, 0), MAX_AGE);
   }
 }
