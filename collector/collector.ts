@@ -103,6 +103,7 @@ export class Collector {
             ...trafficMetrics(await inbox.traffic()),
             ...(await collector.alerts.metrics()),
           ],
+          expectQuestions: () => collector.queryThread(),
           addRoutes(app) {
             addApiRoutes(app, ask);
             addOtlpRoute(app, receiver);
@@ -121,15 +122,20 @@ export class Collector {
       const own = await this.ownStatus();
       return { ...((await this.upkeep?.fleetStatus(own)) ?? own), ...(await this.otlpStatus()) } as AnswerOf<Name>;
     }
+    const questions = this.queryThread();
+    if (questions.pending >= MAX_WAITING_QUESTIONS) throw new Failure("too many questions wait", "ask again soon");
+    return (await questions.call("answer", this.store, name, request)) as AnswerOf<Name>;
+  };
+
+  private queryThread(): Thread<QueryApi> {
     if (!this.questions) {
       this.questions = new Thread(new URL("./api/query-thread.js", import.meta.url));
       this.questions.failed.catch(() => {
         this.questions = undefined;
       });
     }
-    if (this.questions.pending >= MAX_WAITING_QUESTIONS) throw new Failure("too many questions wait", "ask again soon");
-    return (await this.questions.call("answer", this.store, name, request)) as AnswerOf<Name>;
-  };
+    return this.questions;
+  }
 
   private async otlpStatus(): Promise<Partial<Status>> {
     const { counts } = this.receiver;

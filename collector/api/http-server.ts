@@ -19,6 +19,8 @@ export interface Site {
   metrics(): Promise<Metric[]>;
   /** A site with routes of its own serves the page too. */
   addRoutes?(app: FastifyInstance): void;
+  /** Is called as a browser begins to load the page, so that what answers it can start meanwhile. */
+  expectQuestions?(): void;
 }
 
 /** A page from anywhere can point its own name at 127.0.0.1, but it cannot make the browser send ours. */
@@ -70,7 +72,7 @@ export async function serveHttp(address: Address, security: Security, site: Site
   });
   app.get("/metrics", async (_, reply) => reply.type(CONTENT_TYPE).send(await renderMetrics(await site.metrics())));
   site.addRoutes?.(app);
-  if (site.addRoutes) addPage(app, Boolean(security.queryToken || security.agentToken));
+  if (site.addRoutes) addPage(app, Boolean(security.queryToken || security.agentToken), site.expectQuestions);
 
   await app.listen(address);
   return {

@@ -43,7 +43,7 @@ async function readFiles(): Promise<Files> {
   return { index: await readFile(new URL("index.html", FOLDER), "utf8"), assets };
 }
 
-export function addPage(app: FastifyInstance, needsToken: boolean): void {
+export function addPage(app: FastifyInstance, needsToken: boolean, onVisit?: () => void): void {
   let files: Files | undefined;
   const built = async (reply: FastifyReply): Promise<Files> => {
     reply.headers(HEADERS);
@@ -53,6 +53,7 @@ export function addPage(app: FastifyInstance, needsToken: boolean): void {
     return files;
   };
   app.get(PAGE_ROUTES[0], async (_, reply) => {
+    onVisit?.();
     const { index } = await built(reply);
     return reply
       .type("text/html; charset=utf-8")
