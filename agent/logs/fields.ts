@@ -38,14 +38,22 @@ function flatten(value: object, prefix: string, depth: number, fields: Fields): 
   return fields;
 }
 
+function jsonFields(text: string): Fields | undefined {
+  try {
+    return flatten(JSON.parse(text), "", 1, []);
+  } catch {
+    return undefined;
+  }
+}
+
 /** Undefined unless the line is a JSON object or logfmt. */
 export function fieldsOf(line: string): Fields | undefined {
   if (line.charCodeAt(0) === 0x7b) {
-    try {
-      return flatten(JSON.parse(line), "", 1, []);
-    } catch {
-      return undefined;
-    }
+    // Python writes numbers that JSON does not have, and some loggers end each object with a comma.
+    return (
+      jsonFields(line) ??
+      jsonFields(line.replace(/,$/, "").replace(/(?<=[:,[] ?)(?:NaN|-?Infinity)(?=[,}\]])/g, "null"))
+    );
   }
   if (!LOGFMT_START.test(line)) return undefined;
   return [...line.matchAll(LOGFMT_FIELD)]

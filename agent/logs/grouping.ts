@@ -17,6 +17,7 @@ import { looseStep, type Share, type Step, stepsOf } from "./workflow.ts";
 const WINDOW = { lines: 20_000, characters: 8 * 2 ** 20 } as const;
 /** When the open objects take more bytes than the first figure, the oldest are closed until they take the second. */
 const HELD = { most: 48 * 2 ** 20, kept: 32 * 2 ** 20 } as const;
+const CLOSING_PACE = 1.1;
 /** A larger workflow is cut into several paths. */
 const PATH = { lines: 4000, characters: 768 * 1024 } as const;
 /** What the spans around a line may add to it, in characters. */
@@ -37,6 +38,10 @@ export class Grouping {
   private window: Logged[] = [];
   private characters = 0;
   private entries = 0;
+  private entriesAtClosing = 0;
+  /** Trees that no more lines can join, the oldest last. */
+  private taken: LogObject[] = [];
+  private episodes = new Episodes();
   private readonly sample = new Sample();
   private hierarchy = new Hierarchy([]);
   private readonly objects = new OpenObjects(this.hierarchy);
@@ -70,20 +75,32 @@ export class Grouping {
     if (this.window.length >= WINDOW.lines || this.characters >= WINDOW.characters) this.group();
   }
 
-  /** Closes some workflows each time that it is resumed, so that they need not all wait to be sent. */
+  /**
+   * Closes the workflows that are due, one each time that it is resumed. Unless `all`, it stops after a few more lines
+   * than have come since its last call, so that reading and storing go on side by side.
+   */
   *closeOldest(all: boolean): Generator<void> {
-    if (!all && this.objects.bytes <= HELD.most) return;
+    const isFull = all || this.objects.bytes > HELD.most;
+    if (isFull) yield* this.closeTaken(Number.POSITIVE_INFINITY);
+    if (isFull) this.takeOldest(all ? 0 : HELD.kept);
+    yield* this.closeTaken(all ? Number.POSITIVE_INFINITY : CLOSING_PACE * (this.entries - this.entriesAtClosing));
+    this.entriesAtClosing = this.entries;
+  }
+
+  private takeOldest(bytesLeft: number): void {
     this.group();
-    const roots = this.objects.takeOldest(all ? 0 : HELD.kept);
-    const episodes = new Episodes();
-    const canSplit = ({ kind, children, lines }: LogObject): boolean =>
-      !kind.isRequest && !kind.isActor && children.length === 0 && lines.length > 0;
-    for (const root of roots) if (canSplit(root)) episodes.learn(root.kind, root.lines.sort(byTime));
-    for (const root of roots) {
-      const requests = canSplit(root) ? episodes.split(root.kind, root.lines) : [];
-      if (requests.length > 1) for (const lines of requests) this.close(root, new Map([[root, lines]]), false);
+    this.taken = this.objects.takeOldest(bytesLeft).reverse();
+    this.episodes = new Episodes();
+    for (const root of this.taken) if (canSplit(root)) this.episodes.learn(root.kind, root.lines.sort(byTime));
+  }
+
+  private *closeTaken(lines: number): Generator<void> {
+    for (let closed = 0; closed < lines && this.taken.length > 0; ) {
+      const root = this.taken.pop() as LogObject;
+      const requests = canSplit(root) ? this.episodes.split(root.kind, root.lines) : [];
+      if (requests.length > 1) for (const some of requests) this.close(root, new Map([[root, some]]), false);
       else this.close(root, shareOf(root, new Map()), true);
-      release(root);
+      closed += release(root);
       yield;
     }
   }
@@ -160,6 +177,10 @@ export class Grouping {
   }
 }
 
+function canSplit({ kind, children, lines }: LogObject): boolean {
+  return !kind.isRequest && !kind.isActor && children.length === 0 && lines.length > 0;
+}
+
 function relatedLength({ related }: LogObject): number {
   return related.reduce((sum, { kind, text }) => sum + kind.length + text.length, 0);
 }
@@ -170,10 +191,12 @@ function shareOf(object: LogObject, share: Map<LogObject, readonly Logged[]>): S
   return share;
 }
 
-/** An open object may still point to this one, as its parent or through a line that they share. */
-function release(object: LogObject): void {
+/** An open object may still point to this one, as its parent or through a line that they share. Returns its lines. */
+function release(object: LogObject): number {
+  let lines = object.lines.length;
   object.lines.length = 0;
-  for (const child of object.children.splice(0)) release(child);
+  for (const child of object.children.splice(0)) lines += release(child);
+  return lines;
 }
 
 /** Into runs that keep within the limits, and in which `periodOf` stays the same. */

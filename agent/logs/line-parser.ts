@@ -82,6 +82,7 @@ function note(line: ParsedLine, field: string): void {
 /** Reads the fields up to the level, if one comes before the first word of a sentence. Returns where they end. */
 function readToLevel(line: ParsedLine, text: string, from: number): number {
   const before: string[] = [];
+  let wasSetOff = true;
   for (let at = skipGaps(text, from); at < text.length && before.length < MAX_HEADER_FIELDS - 2; ) {
     const end = fieldEnd(text, at);
     const field = text.slice(at, end);
@@ -90,13 +91,15 @@ function readToLevel(line: ParsedLine, text: string, from: number): number {
     const word = bracketed ? field.slice(field.lastIndexOf(":") + 1 || 1, -1).trim() : field.replace(/:$/, "");
     const level = levelOfWord(word);
     const isSetOff = bracketed || next - end > 1 || text.charCodeAt(end) !== 32;
-    if (level && (isSetOff || word.charCodeAt(1) < 97 || (before.length === 0 && word !== "log"))) {
+    const standsOut = bracketed || word.charCodeAt(1) < 97 || (isSetOff && wasSetOff);
+    if (level && next < text.length && (standsOut || (before.length === 0 && word !== "log"))) {
       line.level = level;
       for (const earlier of before) note(line, earlier);
       return end;
     }
     if (!isSetOff && /^[A-Z]?[a-z]+$/.test(field) && before.length > 0) break;
     before.push(field);
+    wasSetOff = isSetOff;
     at = next;
   }
   return from;
@@ -155,7 +158,8 @@ export class LineParser {
   private syslogHost = "";
 
   parse(raw: string): ParsedLine {
-    const text = raw.includes("\x1b") ? raw.replace(COLOURS, "") : raw;
+    const plain = raw.includes("\x1b") ? raw.replace(COLOURS, "") : raw;
+    const text = plain.includes("\u00a0") ? plain.replaceAll("\u00a0", " ") : plain;
     const fields = fieldsOf(text);
     return fields ? this.parseFields(fields) : this.parsePlain(text, this.stamps);
   }

@@ -41,6 +41,9 @@ function requireText(head: Buffer): void {
   const other = OTHER_FORMATS.find(([pattern]) => pattern.test(magic));
   if (other) throw new NotText(other[1], other[2]);
   if (head.toString("latin1", 257, 262) === "ustar") throw new NotText("a tar archive", "unpack it");
+  const start = head.toString("utf8", 0, 100).replace("\ufeff", "");
+  if (/^\[\s*\{\s*"/.test(start)) throw new NotText("a JSON array", "pipe it in from jq --compact-output '.[]'");
+  if (/^\{\r?\n\s+"/.test(start)) throw new NotText("indented JSON", "pipe it in from jq --compact-output .");
   if (head.toString("latin1", 0, 2) === "__") return;
   // A file that was truncated under its writer begins with zeros.
   const rest = head.subarray(Math.max(head.findIndex(Boolean), 0));

@@ -129,9 +129,10 @@ function joins(text: string, start: number, at: number, seen: number): boolean {
   );
 }
 
+/** Whether a path goes on, into a query or a wildcard. */
 function isInQuery(text: string, start: number, at: number): boolean {
   const code = text.charCodeAt(at);
-  if (code === 63) return true;
+  if (code === 63 || code === 42) return true;
   return (code === 61 || code === 38) && text.slice(start, at).includes("?");
 }
 

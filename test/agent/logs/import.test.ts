@@ -58,6 +58,7 @@ describe("reading", () => {
     ["a banner", `Shop 2.1\n========\n${LOG}`],
     ["zeros from a truncation", Buffer.concat([Buffer.alloc(9000), Buffer.from(LOG)])],
     ["no last line end", LOG.trimEnd()],
+    ["a no-break space", LOG.replace("INFO ", "INFO\u00a0")],
     ["gzip", gzipSync(LOG)],
     ["day first", LOG.replaceAll("2024-03-15", "15.03.2024")],
     ["month first", LOG.replaceAll("2024-03-15", "3/15/2024")],

@@ -81,6 +81,7 @@ describe("headers", () => {
     ],
     ["03-15 14:05:09.250  812  830 W Cart: disk low", { level: "warn", pid: 812, thread: "830", source: "Cart" }],
     ["E0315 14:05:09.250000     830 cart.go:12] disk low", { level: "error", source: "cart.go:12" }],
+    ['{"msg":"disk low","free":NaN,"cart":7},', { context: "cart=7" }],
     ["WARNING:shop.cart:disk low", { level: "warn", source: "shop.cart" }],
     ['time=2024-03-15T14:05:09Z level=warn msg="disk low" cart=7', { level: "warn", context: "cart=7" }],
     [
