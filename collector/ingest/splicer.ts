@@ -36,6 +36,8 @@ interface Waiting {
 
 /** Gathers the spans of SDKs, and splices them into the stored paths in rounds. */
 export class Splicer {
+  /** The first position in the journal whose splicing is not stored. */
+  position = Number.POSITIVE_INFINITY;
   private waiting: Waiting[] = [];
   private count = 0;
   private splicedAt = 0;
@@ -49,11 +51,6 @@ export class Splicer {
     private readonly store: PathStore,
     private readonly clockDifferences: (host: string) => number[],
   ) {}
-
-  /** The first position in the journal whose splicing is not stored. */
-  get position(): number {
-    return this.waiting.reduce((least, { position }) => Math.min(least, position), Number.POSITIVE_INFINITY);
-  }
 
   add(spans: readonly SdkSpan[], { position, receivedAt }: Arrival): void {
     this.hasHeard = true;
@@ -91,6 +88,7 @@ export class Splicer {
 
   private wait(waiting: Waiting): void {
     this.waiting.push(waiting);
+    this.position = Math.min(this.position, waiting.position);
     this.count += waiting.strands.length;
   }
 
@@ -103,6 +101,7 @@ export class Splicer {
     const done = new Set(due);
     this.waiting = this.waiting.filter((waiting) => !done.has(waiting));
     this.count -= strands.length;
+    this.position = this.waiting.reduce((least, { position }) => Math.min(least, position), Number.POSITIVE_INFINITY);
   }
 
   private spliceStretch(strands: readonly Strand[]): void {

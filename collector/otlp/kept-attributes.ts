@@ -2,6 +2,7 @@
 import { Masker } from "../../proto/privacy/masking.ts";
 import { readStatement, type Statement } from "../../proto/privacy/sql-statement.ts";
 import { SDK_LIMITS, type SdkSpan } from "../../proto/sdk-span.ts";
+import { BoundedMap } from "../link/bounded-map.ts";
 
 type Scalar = string | number | boolean;
 export type Value = Scalar | Scalar[];
@@ -52,6 +53,11 @@ const QUOTES_NAMES = /postgres|cockroach|redshift|oracle|mssql|sql_server|db2|tr
 const URL_LOGIN = /(\/\/)[^\s/?#]*@/g;
 const URL_QUERY = /[?#;][^\s=]{0,256}=\S*|\?(?<=\/[^\s?]{0,256}\?)\S+/g;
 
+/** Too short and plain to be a secret by its shape, as most values are. */
+const PLAIN = /^[\w.-]{0,13}$/;
+
+const privateNames = new BoundedMap<string, boolean>(4096);
+
 function shortened(text: string, limit: number): string {
   // A pair of surrogates must not be cut in two, and protobuf carries no lone one.
   return Buffer.from(text.slice(0, limit)).toString();
@@ -64,6 +70,7 @@ function statementOf(sql: string, system: string): Statement {
 
 /** Free text, less SQL literals, the logins and queries of URLs, and what looks like a secret. */
 export function keptText(text: string, limit: number, system = ""): string {
+  if (PLAIN.test(text)) return text;
   // More is read than is kept, so that a secret at the cut is still recognised.
   const head = text.slice(0, 4 * limit);
   if (SQL_OPENING.test(head)) return shortened(statementOf(text, system).attributes["db.query.text"] ?? "", limit);
@@ -75,6 +82,16 @@ function pathIn(url: string): string {
   return shortened(path.replace(/[?#].*|;.*=.*/s, ""), LONGEST_PATH) || "/";
 }
 
+function isPrivate(name: string): boolean {
+  let known = privateNames.get(name);
+  if (known === undefined) {
+    const snake = name.replace(/(?<=[a-z])(?=[A-Z])|-/g, "_").toLowerCase();
+    known = CREDENTIAL.test(snake) || CONTENT.test(snake) || name !== shortened(name, SDK_LIMITS.name);
+    privateNames.set(name, known);
+  }
+  return known;
+}
+
 /** Undefined if nothing of it may be kept. */
 function keptValue(name: string, value: Value, system: string): Value | undefined {
   if (name === "url.path") return pathIn(String(value));
@@ -83,8 +100,7 @@ function keptValue(name: string, value: Value, system: string): Value | undefine
     const isSql = system ? SQL_SYSTEM.test(system) : SQL_OPENING.test(String(value).slice(0, LONGEST_PATH));
     return isSql ? statementOf(String(value), system).attributes["db.query.text"] : undefined;
   }
-  const snake = name.replace(/(?<=[a-z])(?=[A-Z])|-/g, "_").toLowerCase();
-  if (CREDENTIAL.test(snake) || CONTENT.test(snake)) return undefined;
+  if (isPrivate(name)) return undefined;
   const kept = (item: Scalar): Scalar => (typeof item === "string" ? keptText(item, LONGEST_VALUE, system) : item);
   return Array.isArray(value) ? value.map(kept) : kept(value);
 }
@@ -104,7 +120,7 @@ export function keptAttributes(
   let room: number = SDK_LIMITS.allAttributes;
   for (const [name, value] of ordered) {
     if (attributes.length === SDK_LIMITS.attributes) break;
-    if (name === "" || name === "__proto__" || name !== shortened(name, SDK_LIMITS.name)) continue;
+    if (name === "" || name === "__proto__" || name.length > SDK_LIMITS.name) continue;
     const kept = keptValue(name, value, system);
     const text = typeof kept === "string" ? kept : JSON.stringify(kept);
     if (kept === undefined || text.length > SDK_LIMITS.value || name.length + text.length > room) continue;
