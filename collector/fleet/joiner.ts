@@ -2,7 +2,7 @@
  * Joins pieces into paths, with no word between collectors. Pieces are never changed or taken back, so a *group* of
  * pieces that touch only grows. Whoever joins it writes the paths with its size as their version, and the largest stays.
  */
-import { type End, Role, touches } from "../link/join/ends.ts";
+import { Role, touches } from "../link/join/ends.ts";
 import { unite } from "../link/join/unite.ts";
 import type { Path } from "../path.ts";
 import type { ClickHouseStore, Removal, VersionedPath } from "../store/clickhouse/clickhouse-store.ts";
@@ -14,14 +14,18 @@ const MAX_PIECES_IN_HAND = 200_000;
 
 type Sharers = Map<number, Sharer[]>;
 
-function neighboursAt(end: End, { name }: StoredPiece, sharers: Sharers): Sharer[] {
-  return sharers.get(end.key)?.filter((other) => other.name !== name && touches(end, other)) ?? [];
+/** With `role`, only those at its ends of that role. */
+function neighboursOf({ name, ends }: StoredPiece, sharers: Sharers, role?: number): Sharer[] {
+  const neighbours: Sharer[] = [];
+  for (const end of ends) {
+    const others = role === undefined || end.role === role ? sharers.get(end.key) : undefined;
+    if (others) for (const other of others) if (other.name !== name && touches(end, other)) neighbours.push(other);
+  }
+  return neighbours;
 }
 
 function hasCaller(piece: StoredPiece, sharers: Sharers): boolean {
-  return piece.ends.some(
-    (end) => end.role === Role.Callee && neighboursAt(end, piece, sharers).some(({ role }) => role === Role.Plain),
-  );
+  return neighboursOf(piece, sharers, Role.Callee).some(({ role }) => role === Role.Plain);
 }
 
 interface Group {
@@ -38,7 +42,7 @@ function groupsOf(inHand: ReadonlyMap<string, StoredPiece>, sharers: Sharers, ex
     const group: Group = { members: [first], lacking: [] };
     grouped.add(first.name);
     for (const member of group.members) {
-      for (const other of member.ends.flatMap((end) => neighboursAt(end, member, sharers))) {
+      for (const other of neighboursOf(member, sharers)) {
         const piece = inHand.get(other.name);
         if (!piece && !expired.has(other.name)) group.lacking.push(other);
         if (!piece || grouped.has(piece.name)) continue;

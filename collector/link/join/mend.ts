@@ -104,6 +104,9 @@ function takeLogs(stored: Node, twin: Span): void {
 
 /** Drops the new spans that are stored already. What hung under one moves to its stored twin. */
 function dropRepeats(pieces: readonly Piece[], stored: readonly Node[]): Node[] {
+  if (stored.length === 0 && !pieces.some(({ anchored }) => anchored)) {
+    return pieces.flatMap(({ spans }) => grow(spans, undefined));
+  }
   const twins = indexBy(stored, identity);
   const kept: Node[] = [];
   for (const piece of pieces) {
@@ -156,11 +159,17 @@ function joinEnds(nodes: readonly Node[]): void {
 }
 
 function placed({ span, joined }: Node, parent: number, shift: number): Span {
-  const moved = { ...span, parent, start: span.start + shift, end: span.end + shift };
+  const moved = { ...span };
+  moved.parent = parent;
+  moved.start += shift;
+  moved.end += shift;
   if (span.logs) moved.logs = shiftedLogs(span.logs, shift);
-  if (parent < 0) return { ...moved, rule: undefined, confidence: 1, runnersUp: [] };
-  if (joined) return { ...moved, rule: "tcp", confidence: 1, runnersUp: [] };
-  return { ...moved, runnersUp: span.runnersUp.map((other) => ({ ...other, start: other.start + shift })) };
+  if (parent < 0 || joined) {
+    moved.rule = parent < 0 ? undefined : "tcp";
+    moved.confidence = 1;
+    moved.runnersUp = [];
+  } else if (shift !== 0) moved.runnersUp = span.runnersUp.map((other) => ({ ...other, start: other.start + shift }));
+  return moved;
 }
 
 function spansOf(root: Node): Span[] {

@@ -35,6 +35,21 @@ function durationOf({ start, end }: Span): number {
   return end - start;
 }
 
+/** A quick test that nearly all groups fail. */
+function mayShareSpans(pieces: readonly (readonly Span[])[]): boolean {
+  const owners = new Map<number, readonly Span[]>();
+  for (const piece of pieces) {
+    for (const { key, kind, pid, sdkOnly } of piece) {
+      // Its kind and process depend on what else has been reported.
+      if (sdkOnly) return true;
+      const mark = (kind === "call" ? key : ~key) ^ pid;
+      if ((owners.get(mark) ?? piece) !== piece) return true;
+      owners.set(mark, piece);
+    }
+  }
+  return false;
+}
+
 function strandsOf(pieces: readonly (readonly Span[])[]): Strand[] {
   const known = new Map<string, Strand[]>();
   const all: Strand[] = [];
@@ -107,7 +122,7 @@ function treeOf(root: Strand): Span[] {
 
 /** Give the pieces in an order that every collector would: it decides between links that are equally sure. */
 export function unite(pieces: readonly (readonly Span[])[]): Path[] {
-  const strands = strandsOf(pieces);
+  const strands = mayShareSpans(pieces) ? strandsOf(pieces) : [];
   let trees = pieces as Span[][];
   if (strands.some(({ copies }) => copies.length > 1)) {
     strands.forEach(hang);

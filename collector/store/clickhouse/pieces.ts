@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { type End, endsOf, SLACK } from "../../link/join/ends.ts";
 import type { Path } from "../../path.ts";
 import type { Connection } from "./connection.ts";
-import { decodeSpans, encodeSpans } from "./encoding.ts";
+import { PieceTexts } from "./piece-texts.ts";
 import { floorTo } from "./rows.ts";
 import { ENDS, JOINED, PIECES } from "./schema.ts";
 import { type Sql, sql } from "./sql.ts";
@@ -42,10 +42,11 @@ export class Pieces {
   /** `offsetOf` says how far a host's clock is ahead of the collector's. */
   async add(paths: readonly Path[], offsetOf: (host: string) => number): Promise<StoredPiece[]> {
     const rows: object[] = [];
+    const texts = new PieceTexts();
     const pieces = paths.map(({ id, spans }): StoredPiece => {
       const offset = Math.round(offsetOf(spans[0].host));
-      const body = encodeSpans(spans);
-      const name = createHash("sha256").update(body).digest("hex").slice(0, 20);
+      const body = texts.write(spans);
+      const name = createHash("sha256").update(body).digest("base64url").slice(0, 14);
       const tick = floorTo(spans[0].start - offset, TICK);
       rows.push({ tick_us: tick, piece: name, id, offset_us: offset, body });
       return { id, spans, name, tick, ends: endsOf(spans, offset) };
@@ -91,6 +92,7 @@ export class Pieces {
   /** Leaves out those that retention has taken. */
   async fetch(names: readonly PieceName[]): Promise<StoredPiece[]> {
     const found = new Map<string, StoredPiece>();
+    const texts = new PieceTexts();
     for (const some of chunks(names, NAMES_PER_QUERY)) {
       const rows = await this.connection.query<{
         piece: string;
@@ -100,7 +102,7 @@ export class Pieces {
         body: string;
       }>(sql`SELECT piece, tick_us, id, offset_us, body FROM pieces PREWHERE ${among(some)}`);
       for (const { piece: name, tick_us: tick, id, offset_us: offset, body } of rows) {
-        const spans = decodeSpans(body);
+        const spans = texts.read(body);
         found.set(name, { id, spans, name, tick, ends: endsOf(spans, offset) });
       }
     }
