@@ -7,6 +7,8 @@ import { WorkflowBatches } from "./workflow-batches.ts";
 
 export interface ImportOptions extends ReadSettings {
   version: string;
+  /** Of the file that `secrets` come from. */
+  rulesDigest?: string;
   /** Reading waits for it. */
   onBatch(batch: Batch): Promise<void> | void;
   /** In bytes of the files. `total` is 0 if one is a pipe. */
@@ -24,11 +26,11 @@ export interface ImportSummary {
 /** The same files, read the same way, make the same run, whose batches a collector then knows. */
 function runOf(
   files: readonly LogFile[],
-  { host, service, dateOrder, year, timezone, version }: ImportOptions,
+  { host, service, dateOrder, year, timezone, rulesDigest, version }: ImportOptions,
 ): string {
   if (!files.every(({ canReadAgain }) => canReadAgain)) return `logs-${randomUUID()}`;
   const contents = files.map(({ file, stem }) => `${stem} ${file.digest()}`).sort();
-  const all = JSON.stringify([contents, host, service, dateOrder, year, timezone, version]);
+  const all = JSON.stringify([contents, host, service, dateOrder, year, timezone, rulesDigest, version]);
   return `logs-${createHash("sha256").update(all).digest("hex").slice(0, 32)}`;
 }
 
@@ -54,8 +56,11 @@ export async function importLogs(paths: readonly string[], options: ImportOption
     );
     return close(false);
   });
-  await close(true);
-  batches.flush(true);
-  await send();
+  // The next import of the same files goes on from here, so this one must send nothing that that one would not.
+  if (!options.signal?.aborted || !files.every(({ canReadAgain }) => canReadAgain)) {
+    await close(true);
+    batches.flush(true);
+    await send();
+  }
   return { files: files.length, lines: timeline.lines, paths: batches.paths, loose: grouping.loose };
 }

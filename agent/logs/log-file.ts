@@ -47,11 +47,11 @@ export class LogFile {
     return Math.floor(this.path === "-" || !this.canReadAgain ? Date.now() : statSync(this.path).mtimeMs) * 1000;
   }
 
-  /** Some lines at a time. A file that ends badly gives what precedes the fault. */
+  /** Some lines at a time. A file that ends badly gives what precedes the fault. The signal ends a pipe. */
   async *lines(warn: Warn, signal?: AbortSignal): AsyncGenerator<string[]> {
     const stream = this.file.open();
     const stop = (): unknown => stream.destroy();
-    signal?.addEventListener("abort", stop);
+    if (!this.canReadAgain) signal?.addEventListener("abort", stop);
     const text = new TextLines();
     try {
       try {

@@ -60,8 +60,9 @@ class Cursor {
     return this.chunks !== undefined;
   }
 
-  /** False at the end of the file. */
+  /** False at the end of the file. After the signal, only a pipe gives what has been read from it. */
   async refill(): Promise<boolean> {
+    if (this.settings.signal?.aborted && (this.file.canReadAgain || !this.chunks)) return false;
     this.chunks ??= this.read();
     for (let next = await this.chunks.next(); !next.done; next = await this.chunks.next()) {
       if (next.value.length === 0) continue;
@@ -173,7 +174,7 @@ export class Timeline {
       const waiting = await this.byFirstTime();
       if (waiting.length === 0 && !this.settings.signal?.aborted)
         throw new Failure("the logs have no lines", "check the files");
-      while (waiting.length + open.length > 0 && !this.settings.signal?.aborted) {
+      while (waiting.length + open.length > 0) {
         const next = waiting.at(-1);
         const canOpen = next !== undefined && open.length < MAX_OPEN_FILES;
         if (canOpen && (open.length === 0 || next.time <= open[0].time)) {
@@ -188,7 +189,7 @@ export class Timeline {
         );
         if (this.pass(cursor, until, onEntry)) place(open, cursor);
         else {
-          await pause();
+          if (!this.settings.signal?.aborted) await pause();
           if (await cursor.refill()) place(open, cursor);
           else await cursor.close();
         }

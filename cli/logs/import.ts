@@ -1,3 +1,5 @@
+import { createHash } from "node:crypto";
+import { readFileSync } from "node:fs";
 import type { Command } from "commander";
 import { counted, formatCount, formatSize } from "../format.ts";
 import { collectorOption, databaseOption, journalSizeOption, securityOptions, withOptions } from "../options.ts";
@@ -25,6 +27,7 @@ async function run(files: string[], options: Options, command: Command, progress
   const summary = await importLogs(files, {
     ...settings,
     service: options.service,
+    rulesDigest: options.rules && createHash("sha256").update(readFileSync(options.rules)).digest("hex"),
     version: VERSION,
     signal,
     onBatch: async (batch) => (await sink()).send(batch),

@@ -31,7 +31,7 @@ function parseKeys(text: string): string[] {
 function formatAmount(amount: number, unit: string): string {
   if (unit === "s") return formatDuration(amount * SECOND);
   if (unit === "B" && amount >= 0) return formatSize(Math.round(amount));
-  return (Number.isSafeInteger(amount) ? formatCount(amount) : String(Number(amount.toPrecision(4)))) + unit;
+  return (Math.abs(amount) >= 1000 ? formatCount(Math.round(amount)) : String(Number(amount.toPrecision(4)))) + unit;
 }
 
 function sumCells({ name, unit, count, sum, min, max }: Sum): Cell[] {

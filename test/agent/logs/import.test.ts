@@ -1,9 +1,13 @@
+import { createHash } from "node:crypto";
 import { mkdirSync, utimesSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { importLogs } from "../../../agent/logs/import.ts";
+import { encodeBatch } from "../../../proto/batch-codec.ts";
 import { Failure } from "../../../proto/failure.ts";
+import type { Batch } from "../../../proto/records.ts";
 import { pathsOfLogs, textsIn } from "../../support/log-paths.ts";
 import { testFolder } from "../../support/scratch.ts";
 
@@ -144,6 +148,25 @@ describe("reading", () => {
     expect(new Set(paths.map(({ id }) => id)).size).toBe(3);
     expect(paths.flatMap(textsIn)).toHaveLength(9000);
   });
+
+  test("an interrupted import has sent only what the next one begins with", async () => {
+    const lines = Array.from(
+      { length: 40_000 },
+      (_, at) => `${new Date(1.7e12 + at).toISOString()} cache ${at % 2 ? "warm" : `job ${at} done`}\n`,
+    );
+    const file = write(lines.join(""));
+    const batchesOf = async (stopAfter: number): Promise<string[]> => {
+      const [stop, sent] = [new AbortController(), [] as string[]];
+      const onBatch = (batch: Batch): void => {
+        if (sent.push(createHash("sha256").update(encodeBatch(batch)).digest("hex")) === stopAfter) stop.abort();
+      };
+      await importLogs([file], { secrets: [], warn() {}, version: "test", signal: stop.signal, onBatch });
+      return sent;
+    };
+    const [part, whole] = [await batchesOf(1), await batchesOf(0)];
+    expect(part.length).toBeLessThan(whole.length);
+    expect(part).toEqual(whole.slice(0, part.length));
+  }, 60_000);
 
   test("any text gives acceptable batches or a clear refusal", async () => {
     const folder = testFolder();
