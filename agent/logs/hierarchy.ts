@@ -137,13 +137,19 @@ export class Hierarchy {
       for (const a of kinds) for (const b of kinds) together.set(`${a} ${b}`, (together.get(`${a} ${b}`) ?? 0) + 1);
     }
     const share = (a: string, b: string): number => (together.get(`${a} ${b}`) ?? 0) / (together.get(`${a} ${a}`) ?? 1);
+    const namesRequest = (kind: Kind): boolean =>
+      kind.isRequest ||
+      relations.some(
+        ({ from, to, cardinality }) =>
+          cardinality === "1:1" && [from, to].includes(kind.name) && [from, to].some((name) => REQUESTS.has(name)),
+      );
     let found = false;
     for (const { from, to } of relations.filter(({ cardinality }) => cardinality === "m:n")) {
       for (const [inner, outer] of [
         [to, from].map((name) => this.kind(name)),
         [from, to].map((name) => this.kind(name)),
       ]) {
-        if (long.has(inner.name) || inner.isActor || outer.isActor || outer.isRequest || inner.scope || outer.scope)
+        if (long.has(inner.name) || inner.isActor || outer.isActor || namesRequest(outer) || inner.scope || outer.scope)
           continue;
         if (share(inner.name, outer.name) < NEARLY_ALWAYS) continue;
         inner.scope = outer;

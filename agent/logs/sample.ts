@@ -3,8 +3,8 @@ import { Hierarchy } from "./hierarchy.ts";
 import type { Id } from "./ids.ts";
 import type { Template } from "./templates.ts";
 
-const FIRST = 10_000;
-const USUAL = { ofEach: 200, most: 25_000 } as const;
+const FIRST = 20_000;
+const USUAL = { ofEach: 200, most: 30_000 } as const;
 const WITH_NEW_KIND = { ofEach: 1000, most: 35_000 } as const;
 /** Without a new kind, it is learned again once it has grown by this factor. */
 const GROWTH = 1.25;
