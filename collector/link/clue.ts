@@ -15,7 +15,7 @@ export const Clue = {
   Turn: 3,
   /** What the context that opened the call's connection was working on. */
   Connect: 4,
-  /** The request of the first context woken after the call's answer was read. */
+  /** The request of the first context woken after the call's answer was read, but for those that waited for a lock. */
   FirstWoken: 5,
   LastWoken: 6,
   /** The request of the context that last woke this one. */

@@ -41,6 +41,8 @@ export class Context {
   wakerRequest: PendingSpan | undefined = undefined;
   /** The call whose answer it has just read. */
   answer: PendingSpan | undefined = undefined;
+  /** Since when the context had slept that it takes to have waited for that answer. */
+  answerAwaitedSince = 0;
   /** Calls whose answers were followed by a wake-up of this context, before its request was known. */
   handed: PendingSpan[] = [];
 

@@ -25,6 +25,7 @@ export function woke(waker: Context, sleeper: Context): void {
   const { cause } = waker;
   if (cause && !cause.isCall && cause !== sleeper.ancestor && !sleeper.isGoroutine) sleeper.pooled = true;
   // A second wake-up, before the thread has acted on the first, may only be that of a lock.
+  const asleepSince = Math.max(sleeper.time, sleeper.wokenAt);
   const unspent = sleeper.wokenAt > sleeper.time;
   sleeper.earlierCause = unspent && sleeper.cause !== cause ? sleeper.cause : undefined;
   sleeper.wokenAt = waker.time;
@@ -38,7 +39,13 @@ export function woke(waker: Context, sleeper: Context): void {
     remember(sleeper.handed, call);
     call.act.handed ??= "wake";
   } else if (request.start <= call.start) {
-    call.act.clues[Clue.FirstWoken] ??= request;
+    // Whoever waits for a call has slept since before it began. A thread that waits for a lock was busy just now.
+    // A context that reads others' answers may go on to wake the owners of earlier calls, so its first is taken.
+    const sleptLonger = asleepSince <= call.start && asleepSince < waker.answerAwaitedSince;
+    if ((sleptLonger && waker.made.at(-1) === call) || !call.act.clues[Clue.FirstWoken]) {
+      call.act.clues[Clue.FirstWoken] = request;
+      waker.answerAwaitedSince = asleepSince;
+    }
     call.act.clues[Clue.LastWoken] = request;
   }
 }

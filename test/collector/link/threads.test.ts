@@ -215,3 +215,24 @@ test.each([0, 7000])("time in the network is told from time in the node, with a 
   // Clocks that differ can only be put right by taking both ways to be equally long.
   expect(before).toBe(ahead === 0 ? 260_000 : 294_000);
 });
+
+test("a busy worker that lets go of a lock before it hands its answer back gives the call to the thread that slept", () => {
+  const scene = new Scene();
+  const main = scene.host("alpha").process("web");
+  const random = dice();
+  const workers = times(CROWD, () => main.sibling());
+  times(ROUNDS * CROWD, (number) => {
+    const [request, other] = [scene.exchange(`/in${number}`), scene.exchange(`/in-other${number}`)];
+    const start = 50 * Math.ceil(number / CROWD) + 0.1 * (number % CROWD);
+    const turn = start + 2.5 + 10 * random();
+    const waiter = main.sibling().serves(start, start + 14 + 10 * random(), request);
+    const stranger = main.sibling().serves(start + 0.05, start + 14 + 10 * random(), other);
+    main.wakes(turn + 0.5, stranger);
+    const worker = workers[number % CROWD].calls(turn, turn + 1, scene.exchange(`/out${number}`));
+    worker.wakes(turn + 1.01, stranger).wakes(turn + 1.02, waiter);
+  });
+  const callers = scene.link().filter(({ spans }) => spans.length > 1);
+  expect(callers.map(shape).sort()).toEqual(
+    times(ROUNDS * CROWD, (number) => `web/in${number}(>/out${number})`).sort(),
+  );
+});
