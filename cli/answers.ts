@@ -12,7 +12,7 @@ const MAX_INDENT = 16;
 /** Enough for `show` to find the path at once. */
 const ID_DIGITS = 16;
 
-export const NO_PATHS = "no path matches; loosen the filter, or see `pathloom status`";
+const NO_PATHS = "no path matches; loosen the filter, or see `pathloom status`";
 
 /** Prints an answer as JSON or as text. If the text is empty, it says `otherwise`. */
 export async function printAnswer<Answer extends object>(

@@ -1,8 +1,8 @@
 import type { LogLine, Span } from "./path.ts";
 
-export const MAX_SPAN_LOGS = 1000;
+const MAX_SPAN_LOGS = 1000;
 /** Characters in all the lines of a span. */
-export const MAX_SPAN_LOG_TEXT = 256 * 1024;
+const MAX_SPAN_LOG_TEXT = 256 * 1024;
 /** The last tenth of either limit is kept for these, since a request that fails says why at its end. */
 const GRAVE = /^(warn|err|crit|fatal|severe|alert|emerg|panic)/i;
 const SHARE_OF_OTHERS = 0.9;

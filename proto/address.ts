@@ -25,6 +25,11 @@ export function formatAddress({ host, port }: Address): string {
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
+/** One end of a connection. That of a Unix socket is a path, with port 0. */
+export function addressOf(host: string, port: number): string {
+  return port === 0 ? host : formatAddress({ host, port });
+}
+
 export function isLoopback(host: string): boolean {
   return /^(localhost|::1|127(\.\d{1,3}){3})$/i.test(host);
 }

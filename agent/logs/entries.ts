@@ -5,7 +5,7 @@ import { isTraceLine, LineParser } from "./line-parser.ts";
 import type { ParsedLine } from "./parsed-line.ts";
 
 /** Characters in the message of an entry. */
-export const MAX_ENTRY = 8192;
+const MAX_ENTRY = 8192;
 const MAX_JOURNAL_FIELDS = 128;
 const JOURNAL_START = /^__(?:CURSOR|REALTIME_TIMESTAMP)=/;
 const JOURNAL_FIELD = /^([A-Z_][A-Z\d_]*)(?:=(.*))?$/s;

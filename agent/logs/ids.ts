@@ -14,7 +14,7 @@ export interface Id {
   stem: string;
 }
 
-export const MAX_IDS = 16;
+const MAX_IDS = 16;
 const MAX_ID_LENGTH = 128;
 const MAX_NAME_LENGTH = 40;
 const MAX_LABELS = 5000;

@@ -6,7 +6,7 @@ import { Damage } from "../capture/pcap/format.ts";
 import { gunzipIfNeeded } from "../capture/pcap/gunzip.ts";
 import { MAX_LINE_BYTES, NotText, TextLines } from "./text-lines.ts";
 
-export const MAX_FILES = 10_000;
+const MAX_FILES = 10_000;
 const MAX_DEPTH = 8;
 /** What rotation and compression add to a name, and the extension. */
 const SUFFIXES = /(?:\.(?:gz|log|txt|out|jsonl?|ndjson|export|old)|\.\d+|[-_.]\d{4}-?\d\d-?\d\d(?:[-_T.]?\d\d){0,3})+$/;

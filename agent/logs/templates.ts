@@ -4,7 +4,7 @@ import type { Sense } from "./states.ts";
 import { isOutcome, NAMING } from "./vocabulary.ts";
 import { hashWord, Word, type Words } from "./words.ts";
 
-export const VARIABLE = "<*>";
+const VARIABLE = "<*>";
 /** Beyond this many places of words, new templates are no longer compared with later ones. */
 const MAX_PLACES = 200_000;
 const MAX_SHAPES = 20_000;

@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { formatAddress } from "../../proto/address.ts";
 import { withOptions } from "../options.ts";
 import { flag } from "../settings.ts";
 import { print, printable } from "../terminal.ts";
@@ -15,7 +16,7 @@ export function define(program: Command): void {
     const { makeCredentials } = await import("../make-credentials.ts");
     makeCredentials(names, out);
     const folder = printable(out);
-    const address = names[0].includes(":") ? `[${names[0]}]:7340` : `${names[0]}:7340`;
+    const address = formatAddress({ host: names[0], port: 7340 });
     await print(`Copy each folder to where it is needed, and keep it private:
   pathloom collector --listen 0.0.0.0:7340 --credentials ${folder}/collector
   pathloom agent --collector ${address} --credentials ${folder}/agent

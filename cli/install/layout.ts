@@ -2,7 +2,7 @@
 export const ROLES = ["agent", "collector"] as const;
 export type ServiceRole = (typeof ROLES)[number];
 
-export const CONFIG_FOLDER = "/etc/pathloom";
+const CONFIG_FOLDER = "/etc/pathloom";
 
 export interface Layout {
   readonly name: string;

@@ -99,8 +99,3 @@ export function selfTime(spans: readonly Span[], index: number, children: readon
   }
   return self;
 }
-
-export function selfTimes(spans: readonly Span[]): number[] {
-  const children = childrenOf(spans);
-  return spans.map((_, index) => selfTime(spans, index, children[index]));
-}

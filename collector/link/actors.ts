@@ -1,3 +1,4 @@
+import { formatAddress } from "../../proto/address.ts";
 import type { Connection, Operation, Process } from "../../proto/records.ts";
 import { Arena } from "./arbiter/arbiter.ts";
 import { BoundedMap } from "./bounded-map.ts";
@@ -105,8 +106,7 @@ export class Actors {
   serverSite(actor: Actor, { serverAddress, serverPort }: Connection, operation: Operation): Site {
     const host: string | undefined = operation.attributes["server.address"];
     const named = host !== undefined && host !== "localhost" && !/^[\d.]*$|:/.test(host);
-    const address = serverAddress.includes(":") ? `[${serverAddress}]` : serverAddress;
-    const service = named ? host : `${address}:${serverPort}`;
+    const service = named ? host : formatAddress({ host: serverAddress, port: serverPort });
     actor.names ??= new Map();
     let site = actor.names.get(service);
     if (!site) {

@@ -59,7 +59,7 @@ export interface ContextRule {
 }
 
 /** A context keeps no more calls than this for rules that look back. */
-export const MAX_REMEMBERED_CALLS = 4096;
+const MAX_REMEMBERED_CALLS = 4096;
 
 export function remember(calls: PendingSpan[], call: PendingSpan): void {
   if (calls.length >= MAX_REMEMBERED_CALLS) calls.splice(0, MAX_REMEMBERED_CALLS / 2);

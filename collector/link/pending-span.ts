@@ -8,7 +8,7 @@ import type { Gaps } from "./gaps.ts";
 /** Deeper links are refused, which also keeps a path from looping. */
 export const MAX_DEPTH = 256;
 /** Further calls of one request start paths of their own. */
-export const MAX_CHILDREN = 10_000;
+const MAX_CHILDREN = 10_000;
 
 /** The clock of one run. */
 export interface Clock {

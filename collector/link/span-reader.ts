@@ -13,7 +13,7 @@ import { spawned, woke } from "./rules/handover.ts";
 import { disownCalls, forgetInput } from "./rules/lost.ts";
 
 /** Beyond this, a run's oldest open exchanges become unfinished spans. */
-export const MAX_OPEN_EXCHANGES = 250_000;
+const MAX_OPEN_EXCHANGES = 250_000;
 /** Small integers need no allocation. */
 const MOMENTS = 2 ** 30;
 const MAX_SKIPPED = 4096;

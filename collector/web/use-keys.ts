@@ -3,7 +3,7 @@ import { useLayoutEffect } from "preact/hooks";
 export type Keys = Record<string, () => unknown>;
 
 /** Acts on a key that is pressed alone, and not typed into a field. */
-export function onKeys(keys: Keys, event: KeyboardEvent): void {
+function onKeys(keys: Keys, event: KeyboardEvent): void {
   if (event.defaultPrevented || event.ctrlKey || event.metaKey || event.altKey) return;
   const field = (event.target as Element).closest<HTMLElement>("input:not([type=checkbox]), select");
   if (field && event.key === "Escape") field.blur();

@@ -68,7 +68,7 @@ export interface Cursor {
   end: number;
 }
 
-export function etherType(bytes: Buffer, at: number): number {
+function etherType(bytes: Buffer, at: number): number {
   const type = read16(bytes, at);
   return type >= FIRST_ETHER_TYPE ? type : Layer.Snap;
 }

@@ -3,7 +3,7 @@ import { type Packet, TcpFlag } from "./packet.ts";
 /** How long bytes that need no retransmission may still turn up, as taps and multi-queue cards reorder packets. */
 export const REORDER_WAIT = 200_000;
 /** How long a hole that nobody has acknowledged waits for its retransmission. */
-export const RETRANSMIT_WAIT = 10e6;
+const RETRANSMIT_WAIT = 10e6;
 export const MAX_HELD_SEGMENTS = 4096;
 /** What a held segment costs beside its bytes. */
 const SEGMENT_OVERHEAD = 200;

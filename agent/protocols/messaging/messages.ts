@@ -4,7 +4,7 @@ import type { Token } from "../../../proto/records.ts";
 import { type Exchanges, type Input, LOST, type Summary } from "../protocol.ts";
 
 /** How long a message may wait in a broker and still join its producer's path, in milliseconds. */
-export const MESSAGE_LIFETIME = 60_000;
+const MESSAGE_LIFETIME = 60_000;
 /** So many leading bytes of a message are hashed: few enough that a live capture has copied them at both ends. */
 export const HASHED_BYTES = 512;
 

@@ -1,7 +1,7 @@
 import { addEvidence, addIntegerEvidence, addTextEvidence } from "../../../proto/privacy/evidence.ts";
 import type { Token } from "../../../proto/records.ts";
 
-export const BsonType = {
+const BsonType = {
   Double: 1,
   String: 2,
   Document: 3,

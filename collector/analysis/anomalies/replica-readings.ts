@@ -1,9 +1,11 @@
 /** What readings tell of a replica: requests pile up in it, or its host is under a strain that its peers' are not. */
+
+import { addressOf } from "../../../proto/address.ts";
 import type { Gauges } from "../../../proto/records.ts";
 import { type Load, READING_INTERVAL, type Reading } from "../../reading.ts";
 import { entryIn } from "../answers.ts";
 import { inWords, percent, type Suspicion } from "./finding.ts";
-import { addressOf, describe, fieldsOf, type Group, type Replica } from "./replicas.ts";
+import { describe, fieldsOf, type Group, type Replica } from "./replicas.ts";
 
 /** A difference counts once it has shown in this many readings in a row. */
 const LEAST_READINGS = 3;

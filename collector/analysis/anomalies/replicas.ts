@@ -1,4 +1,5 @@
 /** Who stands in for whom: replicas are the addresses that serve the same call. */
+import { addressOf } from "../../../proto/address.ts";
 import type { Span } from "../../path.ts";
 import { entryIn } from "../answers.ts";
 import { childrenOf, isTrusted, selfTime } from "../steps.ts";
@@ -32,10 +33,6 @@ export interface Group {
   replicas: Set<Replica>;
   /** Oldest first. */
   visits: Visit[];
-}
-
-export function addressOf(address: string, port: number): string {
-  return port === 0 ? address : `${address.includes(":") ? `[${address}]` : address}:${port}`;
 }
 
 /** A capture names a service by its address if it knows no better, and replicas then have different names. */

@@ -1,4 +1,5 @@
 /** Makes paths of the pieces that several collectors have linked, with each span once. */
+import { durationOf } from "../../analysis/steps.ts";
 import type { Path, Span } from "../../path.ts";
 import { pathId } from "../../path-id.ts";
 import { shiftedLogs, withLogsOf } from "../../span-logs.ts";
@@ -29,10 +30,6 @@ export function isSequenced({ transport, key }: Span): boolean {
 export function fingerprint(span: Span): string {
   if (span.sdkOnly && span.sdk) return idOf(span.sdk);
   return isSequenced(span) ? identity(span) : `${identity({ ...span, end: span.start })}\n${span.start}`;
-}
-
-function durationOf({ start, end }: Span): number {
-  return end - start;
 }
 
 /** A quick test that nearly all groups fail. */

@@ -1,4 +1,5 @@
 import type { JSX } from "preact";
+import { addressOf } from "../../../proto/address.ts";
 import { logRoleOf } from "../../../proto/workflows.ts";
 import type { Span } from "../../path.ts";
 import { counted, formatDuration, formatShare, formatSize, formatTime } from "../../wording/figures.ts";
@@ -23,10 +24,6 @@ const RULE_MEANINGS: Record<string, string> = {
   sdk: "An OpenTelemetry SDK named the parent.",
   timing: "By the usual delays, this parent is the likeliest.",
 };
-
-function addressOf(address: string, port: number): string {
-  return port === 0 ? address : `${address.includes(":") ? `[${address}]` : address}:${port}`;
-}
 
 function Link({ span: { rule, confidence, runnersUp }, origin }: { span: Span; origin: number }): JSX.Element | null {
   if (!rule) return null;

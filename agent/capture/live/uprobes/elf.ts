@@ -23,7 +23,7 @@ export function readWord(bytes: Buffer, at: number): number {
   return Number(bytes.readBigUInt64LE(at));
 }
 
-export function stringAt(bytes: Buffer, at: number): string {
+function stringAt(bytes: Buffer, at: number): string {
   return bytes.toString("latin1", at, Math.min(bytes.indexOf(0, at), at + 256));
 }
 
