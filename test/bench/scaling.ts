@@ -22,7 +22,11 @@ import { AGENTS_PER_COPY, type Feed, simulate } from "./simulated/application.ts
 import { wholePaths } from "./table.ts";
 import { cpuOf, processCpuOf, profiled } from "./usage.ts";
 
-const COLLECTORS = [1, 2, 4];
+/** This many always run, as fleets of each size in turn, so that all sizes meet about the same contention for the cores. */
+const COLLECTORS = 4;
+const FLEET_SIZES = [1, 2, 4];
+/** Until the code is compiled, and pieces are joined as fast as they come. */
+const WARM_UP_SECONDS = 25;
 /** Until the last pieces are in paths. */
 const SETTLE_MS = 12_000;
 
@@ -40,43 +44,51 @@ async function wholeAt(address: Address, { truth }: Feed): Promise<number> {
   return whole;
 }
 
-/** Each collector has four hosts. The tiers of one copy go to different collectors, so that every hop crosses two. */
-async function run(collectors: number, cluster: ClickHouse, folder: string, { rate, seconds, profile }: Options) {
-  const { flags } = cluster.newDatabase();
-  const started = [];
-  for (let at = 0; at < collectors; at++) {
-    started.push(
-      await startCollector(freshDatabase(folder, `${at}`), (command) => profiled(profile, [...command, ...flags])),
-    );
+async function run(size: number, cluster: ClickHouse, folder: string, { rate, seconds, profile }: Options) {
+  const databases = Array.from({ length: COLLECTORS / size }, () => cluster.newDatabase().flags);
+  const started: Awaited<ReturnType<typeof startCollector>>[] = [];
+  for (let at = 0; at < COLLECTORS; at++) {
+    const flags = databases[Math.floor(at / size)];
+    started.push(await startCollector(freshDatabase(folder, `${at}`), (own) => profiled(profile, [...own, ...flags])));
   }
-  const feed = simulate({ agents: AGENTS_PER_COPY * collectors, recordsPerSecond: rate * collectors, seconds });
-  const pids = { collectors: started.map(({ child }) => child.pid), shards: cluster.servers.map(({ pid }) => pid) };
-  const before = { collectors: cpuOf(...pids.collectors), shards: processCpuOf(pids.shards) };
-  const addresses = started.map(({ grpc }) => grpc);
-  await deliver(feed, (agent) => addresses[(agent + Math.floor(agent / AGENTS_PER_COPY)) % collectors]);
+  const feed = simulate({
+    agents: AGENTS_PER_COPY * size,
+    recordsPerSecond: rate * size,
+    seconds: WARM_UP_SECONDS + seconds,
+  });
+  // Each collector has four hosts. The tiers of one copy go to different collectors, so that every hop crosses two.
+  const placeOf = (agent: number): number => (agent + Math.floor(agent / AGENTS_PER_COPY)) % size;
+  const delivered = Promise.all(
+    databases.map((_, fleet) => deliver(feed, (agent) => started[fleet * size + placeOf(agent)].grpc)),
+  );
+  const used = async (afterSeconds: number): Promise<number[]> => {
+    await sleep(1000 * afterSeconds);
+    return [cpuOf(...started.map(({ child }) => child.pid)), processCpuOf(cluster.servers.map(({ pid }) => pid))];
+  };
+  const [before, after] = await Promise.all([used(WARM_UP_SECONDS), used(WARM_UP_SECONDS + seconds), delivered]);
+  const records = (databases.length * feed.records * seconds) / (WARM_UP_SECONDS + seconds);
+  const [cpu, shardCpu] = after.map((total, at) => (1e6 * (total - before[at])) / records);
   await sleep(SETTLE_MS);
-  const cpu = (1e6 * (cpuOf(...pids.collectors) - before.collectors)) / feed.records;
-  const shardCpu = (1e6 * (processCpuOf(pids.shards) - before.shards)) / feed.records;
-  const whole = await wholeAt(addresses[0], feed);
+  const whole = await wholeAt(started[0].grpc, feed);
   await Promise.all(started.map(({ child }) => stopCleanly(child)));
-  const { storage } = JSON.parse(await pathloomOutput(["status", ...flags.slice(0, 2), "--json"]));
+  const { storage } = JSON.parse(await pathloomOutput(["status", ...databases[0], "--json"]));
   return { cpu, shardCpu, whole, paths: feed.truth.paths, bytesPerSpan: storage.bytes / feed.truth.spans };
 }
 
-export const scaling = speedBenchmark("scaling", "feed 1, 2 and 4 collectors on ClickHouse the same load each", 1)
-  .option("--rate <n>", "records a second for each collector", count, 1500)
-  .option("--seconds <n>", "for how long", count, 60)
+export const scaling = speedBenchmark("scaling", "give each collector the same load, in fleets of 1, 2 and 4", 1)
+  .option("--rate <n>", "records a second for each collector", count, 1200)
+  .option("--seconds <n>", "how long it is measured, after warming up", count, 30)
   .action(async (options: Options) => {
     demand(clickhouse);
     const folder = workFolder(options);
     let alone = 0;
-    for (const collectors of COLLECTORS) {
+    for (const size of FLEET_SIZES) {
       const cluster = await ClickHouse.start(2);
-      const result = await medians(options.rounds, () => run(collectors, cluster, folder, options)).finally(() =>
+      const result = await medians(options.rounds, () => run(size, cluster, folder, options)).finally(() =>
         cluster.destroy(),
       );
       alone ||= result.cpu;
-      const name = `${collectors} on ClickHouse`;
+      const name = `A fleet of ${size}`;
       printFigure({
         name: `${name}: a collector's CPU per record`,
         value: result.cpu / alone,
