@@ -1,6 +1,6 @@
 /**
  * V8's sizes are fixed once it runs, but not how fast it grows towards them. These hold for every thread. Call them
- * once start-up is over: a changed flag makes Node compile its own modules afresh.
+ * late in start-up: a changed flag makes Node compile its own modules afresh.
  */
 
 /** Node 24's. One that lacks a flag would say so in the log. */

@@ -69,12 +69,13 @@ async function runAgent(options: Options): Promise<void> {
   const security = securityOf(options);
   const dial = dialAny(collector, options.host, security, say);
   const folder = options.spool ?? defaultSpool(options);
+  // Loading the decoders would double the young generation for good.
+  await keepHeapSmall();
   const tracing = await startTracing(options, join(folder, "capture-plan"));
   const spool = new Spool(folder, options.spoolSize);
   const uplink = new Uplink(spool, dial, say);
   tracing.sendTo(uplink);
   const http = options.agentHttp && (await serveMetrics(options.agentHttp, security, uplink, spool));
-  await keepHeapSmall();
   const metrics = http ? `, HTTP on ${formatAddress(http.address)}` : "";
   say(`agent ready: tracing ${describeScope(options)} for ${collector.map(formatAddress).join(" or ")}${metrics}`);
   reportReady();
