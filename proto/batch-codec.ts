@@ -106,6 +106,22 @@ function parse(bytes: Uint8Array): WireBatch {
   return refuse(`has more than ${BATCH_LIMITS.entries} entries`);
 }
 
+/** Reads only a batch's first fields. 0 if they hold no watermark, or are damaged. */
+export function watermarkOf(bytes: Uint8Array): number {
+  const { id } = BATCH.fields.watermark;
+  try {
+    const reader = protobuf.Reader.create(bytes);
+    for (let fields = 0; fields < id; fields++) {
+      const tag = reader.uint32();
+      if (tag === id << 3) return integer(reader.uint64() as unknown as Integer, MAX_VALUE, "watermark");
+      reader.skipType(tag & 7);
+    }
+  } catch {
+    // `decodeBatch` says what is wrong with it.
+  }
+  return 0;
+}
+
 function checkedMap<From, To>(
   map: Record<string, From>,
   max: number,

@@ -7,6 +7,7 @@ import type { Status } from "../status.ts";
 import type { Received } from "../store/journal.ts";
 import type { TrafficTotals } from "../store/traffic.ts";
 import { Thread } from "../thread.ts";
+import { BatchQueue } from "./batch-queue.ts";
 import type { IntakeOptions } from "./intake.ts";
 import type { IntakeApi } from "./intake-thread.ts";
 
@@ -30,7 +31,7 @@ export class Inbox {
   plan = ALWAYS;
   private readonly planListeners = new Set<() => void>();
   private readonly thread: Thread<IntakeApi, string>;
-  private readonly queue: Waiting[] = [];
+  private readonly queue = new BatchQueue<Waiting>();
   private working: Promise<void> | undefined;
   private timer: NodeJS.Timeout | undefined;
   private tickIsDue = false;
@@ -88,7 +89,7 @@ export class Inbox {
         unanswered.bytes -= bytes;
         if (open) onReceipt(receipt);
       };
-      this.queue.push({ ...delivery, receivedAt: now(), resolve, reject });
+      this.queue.add({ ...delivery, receivedAt: now(), resolve, reject }, unanswered);
       this.wake();
     };
     const tellPlan = (): void => {
@@ -138,7 +139,7 @@ export class Inbox {
       if (this.tickIsDue) {
         this.tickIsDue = false;
         // A host whose batches wait here is not silent. Only the thread's death fails a tick, and `failed` tells of it.
-        await this.thread.call("tick", this.queue[0]?.receivedAt ?? now()).catch(() => {});
+        await this.thread.call("tick", this.queue.firstArrival ?? now()).catch(() => {});
       }
       if (this.queue.length > 0) await this.handOver();
     }
@@ -149,10 +150,7 @@ export class Inbox {
     const wait = this.handedOverAt + GATHER_MS - performance.now();
     if (wait > 0 && this.queuedBytes < GROUP_BYTES && this.queue.length < WINDOW.batches) await sleep(wait);
     this.handedOverAt = performance.now();
-    let count = 0;
-    let bytes = 0;
-    while (count < this.queue.length && bytes < GROUP_BYTES) bytes += this.queue[count++].batch.length;
-    const group = this.queue.splice(0, count);
+    const group = this.queue.take(GROUP_BYTES, now());
     try {
       // A copy, because a view would take its whole buffer along to the thread.
       const deliveries = group.map(({ batch, sentAt, moved, receivedAt }) => ({
@@ -162,12 +160,13 @@ export class Inbox {
         receivedAt,
       }));
       const receipts = await this.thread.call("receive", deliveries);
-      this.queuedBytes -= bytes;
+      for (const { batch } of group) this.queuedBytes -= batch.length;
       for (const [index, waiting] of group.entries()) waiting.resolve(receipts[index]);
     } catch (error) {
       // A later batch of a run must not get in first: the earlier one would then pass for a duplicate.
       this.queuedBytes = 0;
-      for (const waiting of [...group, ...this.queue.splice(0)]) waiting.reject(error as Error);
+      for (const waiting of [...group, ...this.queue.take(Number.POSITIVE_INFINITY, now())])
+        waiting.reject(error as Error);
     }
   }
 }

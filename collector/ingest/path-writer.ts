@@ -57,8 +57,7 @@ export class PathWriter {
     }
     if (!this.linker.add(batch, arrival)) return;
     // A capture's round is rare and large.
-    const urgent = batch.capture || batch.last;
-    if (!urgent && Math.abs(arrival.receivedAt - this.writtenAt) < WRITE_EVERY) return;
+    if (!batch.capture && Math.abs(arrival.receivedAt - this.writtenAt) < WRITE_EVERY) return;
     this.writtenAt = arrival.receivedAt;
     this.write();
     this.splice(arrival.receivedAt);

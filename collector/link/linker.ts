@@ -18,6 +18,8 @@ const MARGIN = 0.05 * SECOND;
 const OFFSET_TRIAL = SECOND;
 /** After this much silence a run's ended spans are decided, and after that much, its open ones are given up. */
 const QUIET = 3 * SECOND;
+/** A collector that stalls sees time leap, and must not take every host for silent. */
+const QUIET_TICKS = 10;
 const GONE = 300 * SECOND;
 /** Beyond this, the run that was heard from least recently is closed. */
 const MAX_RUNS = 4096;
@@ -37,9 +39,11 @@ export interface Arrival {
 
 interface Source {
   readonly run: Run;
+  /** 0 until the next `advance`: the time that its own batch took to link is no silence. */
   heardAt: number;
   /** Of its latest batch, on its own clock. */
   readonly sentAt: number;
+  silentTicks: number;
   hurried: boolean;
   /** When its clock's offset was last taken afresh. */
   readonly offsetSince: number;
@@ -55,7 +59,6 @@ export class Linker implements RunSink {
   private readonly readings: Reading[] = [];
   private tickets: Ticket[] = [];
   private nextPosition = 0;
-  private now = 0;
   /** On the collector's clock: paths that ended before may have been stored. */
   private horizon = Number.NEGATIVE_INFINITY;
   private late = false;
@@ -72,7 +75,7 @@ export class Linker implements RunSink {
     this.sources.delete(batch.run);
     const keeps = known && sentAt >= known.sentAt;
     const offsetSince = keeps ? known.offsetSince : receivedAt;
-    this.sources.set(batch.run, { run, heardAt: this.now, sentAt, hurried: false, offsetSince });
+    this.sources.set(batch.run, { run, heardAt: 0, silentTicks: 0, sentAt, hurried: false, offsetSince });
     if (!batch.capture) {
       // The quickest delivery is the truest, unless the agent's clock has been set back.
       const offset = receivedAt - sentAt;
@@ -101,11 +104,10 @@ export class Linker implements RunSink {
 
   /** Tells it the collector's time, by which it notices that an agent has fallen silent. */
   advance(now: number): void {
-    this.now = now;
     for (const [id, source] of this.sources) {
       source.heardAt ||= now;
       if (now - source.heardAt > GONE) this.close(id);
-      else if (now - source.heardAt > QUIET && !source.hurried) {
+      else if (++source.silentTicks >= QUIET_TICKS && now - source.heardAt > QUIET && !source.hurried) {
         source.hurried = true;
         source.run.hurry();
       }

@@ -185,9 +185,16 @@ function spansOf(root: Node): Span[] {
   return spans;
 }
 
+/** Of the thousands of paths at a piece's time, few hold its twin or its other side, and those share a key with it. */
+function sharingKeys(pieces: readonly Piece[], stored: readonly Path[]): Path[] {
+  const keys = new Set<number>();
+  for (const { spans } of pieces) for (const { key } of spans) keys.add(key | 0);
+  return stored.filter(({ spans }) => spans.some(({ key }) => keys.has(key | 0)));
+}
+
 /** Fits pieces that come late, or a second time, to the paths that were stored without them. */
 export function mend(pieces: readonly Piece[], stored: readonly Path[]): Mended {
-  const old = stored.flatMap(({ spans, id }) => grow(spans, id));
+  const old = sharingKeys(pieces, stored).flatMap(({ spans, id }) => grow(spans, id));
   const nodes = old.concat(dropRepeats(pieces, old));
   joinEnds(nodes);
   const trees = new Set(old.map(({ tree }) => tree));
