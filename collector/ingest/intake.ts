@@ -109,6 +109,9 @@ export class Intake {
       fresh.forEach(({ decoded, batch, sentAt, receivedAt }, index) => {
         linking.add(decoded, { position: first + index, receivedAt, sentAt, batch }, false);
       });
+      // Whoever stops an agent can ask for its paths at once.
+      const ending = fresh.findLast(({ decoded }) => decoded.last);
+      if (ending) linking.flush(ending.receivedAt);
     });
     return receipts;
   }

@@ -80,6 +80,10 @@ export class Linking {
     this.writer.advance(now);
   }
 
+  flush(now: number): void {
+    this.writer.flush(now);
+  }
+
   forgetRun(run: string): void {
     this.openRuns.delete(run);
   }

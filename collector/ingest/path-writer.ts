@@ -45,8 +45,7 @@ export class PathWriter {
     if (holdsWorkflows(batch)) {
       this.store.append(workflowsOf(batch), []);
       this.linker.skip(arrival.position);
-      this.write();
-      this.splice(arrival.receivedAt);
+      this.flush(arrival.receivedAt);
       return;
     }
     if (batch.sdkSpans) {
@@ -59,12 +58,16 @@ export class PathWriter {
     // A capture's round is rare and large.
     if (!batch.capture && Math.abs(arrival.receivedAt - this.writtenAt) < WRITE_EVERY) return;
     this.writtenAt = arrival.receivedAt;
-    this.write();
-    this.splice(arrival.receivedAt);
+    this.flush(arrival.receivedAt);
   }
 
   advance(now: number): void {
     this.linker.advance(now);
+    this.flush(now);
+  }
+
+  /** Stores the paths that are ready. */
+  flush(now: number): void {
     this.write();
     this.splice(now);
   }
