@@ -115,6 +115,7 @@ export class Homes {
     servers: readonly Actor[],
     timelineOf: (actor: Actor, call: PendingSpan) => Timeline,
   ): Actor | undefined {
+    if (servers.every((server) => server === caller)) return undefined;
     const stride = Math.ceil(calls.length / SAMPLE);
     const sample = calls.filter((call, at) => at % stride === 0 && !call.open && !call.incomplete);
     if (sample.length === 0) return undefined;

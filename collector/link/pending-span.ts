@@ -80,6 +80,8 @@ export class PendingSpan {
   incomplete = false;
   /** A call whose request was lost. */
   disowned = false;
+  /** A call that was given to none of the requests that could have made it, and that no timer explains. */
+  unplaced = false;
   /** Paths stored before it was seen may hold it, or its other side. */
   late = false;
 

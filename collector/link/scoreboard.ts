@@ -12,11 +12,16 @@ interface Score {
   readonly captured: boolean;
   judged: number;
   incomplete: number;
+  unplaced: number;
 }
 
-function adviceFor({ report, captured, judged, incomplete }: Score): string {
+function adviceFor({ report, captured, judged, incomplete, unplaced }: Score): string {
   const { requests, calls, backgroundCalls, rules, accuracy } = report;
   if (incomplete > 0.01 * requests && !captured) return "records are being lost: narrow the agent's scope";
+  if (unplaced > 100 && unplaced > 0.5 * calls) {
+    const remedy = captured ? "run the agent on this host" : "forward a request id or traceparent header";
+    return `most calls were given to no request: if they are not background work, ${remedy}`;
+  }
   if (accuracy >= GOOD_ENOUGH) return "";
   if (judged < 100) return "more traffic: it is still learning this service";
   if (captured) return "run the agent on this host: a capture shows no threads";
@@ -44,6 +49,7 @@ export class Scoreboard {
       report.calls++;
       if (span.rule) report.rules[span.rule] = (report.rules[span.rule] ?? 0) + 1;
       else report.backgroundCalls++;
+      if (span.unplaced) score.unplaced++;
       return;
     }
     report.requests++;
@@ -81,6 +87,7 @@ export class Scoreboard {
       captured: pid === 0,
       judged: 0,
       incomplete: 0,
+      unplaced: 0,
     };
     this.scores.set(key, score);
     this.bySite.set(site, score);

@@ -19,6 +19,8 @@ import { type Member, PIN_TRUST, Window } from "./window.ts";
 const FAMILIAR = 250;
 /** While calls are new, the solver goes over this many of them this often before it decides any. */
 const TRAINING_CALLS = 2500;
+/** With this many waiting, more would take memory and teach nothing. */
+const AMPLE_CALLS = 4 * TRAINING_CALLS;
 const TRAINING_ROUNDS = 14;
 /** Training ends early once a round moves no more than this share of the calls. */
 const SETTLED = 0.004;
@@ -68,7 +70,10 @@ export class Arbiter {
 
   /** It has seen too little to be in a hurry. */
   get young(): boolean {
-    return this.learned < FAMILIAR && this.model.callLabels.all.length > 0;
+    if (this.learned >= FAMILIAR || this.model.callLabels.all.length === 0) return false;
+    let waiting = 0;
+    for (const { calls } of this.arenas) waiting += calls.length;
+    return waiting < AMPLE_CALLS;
   }
 
   add(arena: Arena, span: PendingSpan): void {
@@ -265,7 +270,10 @@ export class Arbiter {
       adopt(late.request, late.rule, AFTERTHOUGHT_CONFIDENCE);
       return;
     }
+    call.span.unplaced = !winner && !call.label.scheduled && (call.dismissed || call.claims.length > 0);
+    if (call.dismissed) return;
     this.learn(call, true, false);
+    call.label.placed.add(this.model.ledger, winner ? 1 : 0, 1);
     if (!winner) return;
     const rule = ruleFor(winner);
     if (rule === "timing" && mayHaveLostItsCause(call.span)) call.span.incomplete = true;

@@ -28,6 +28,8 @@ export class Label {
   /** Outcome 1: the call had no parent. Over all its calls, and over those that no clue explains. */
   readonly background = new Tally();
   readonly unexplainedBackground = new Tally();
+  /** Outcome 1: the solver gave it a parent. */
+  readonly placed = new Tally();
   /** Outcome 1: a trusted proposal held. */
   readonly explained = new Tally();
   readonly trust = new Map<number, Tally>();

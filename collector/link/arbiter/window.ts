@@ -22,6 +22,10 @@ const RATE_NEIGHBOURS = 200;
 /** The clues that only a reply gives. */
 const HINDSIGHT = 1 << Clue.Answered;
 const NAMING_CLUES = maskOf(...NAMING);
+/** A kind of call that the solver places more rarely than this is spared it, but for a part of each window. */
+const HOPELESS_SHARE = 0.002;
+const HOPELESS_EVIDENCE = 1000;
+const STILL_TRIED = { calls: 256, share: 1 / 16 } as const;
 const MAX_HINTS = 16;
 const MAX_FIELD = 8;
 const NO_PROPOSALS: readonly Proposal[] = [];
@@ -57,6 +61,8 @@ export class Member {
   /** Calls: the request that a trusted proposal gives it to, and that proposal. */
   pin: Member | undefined = undefined;
   pinProposal: Proposal | undefined = undefined;
+  /** Calls: it is taken to have no parent without being weighed, and so teaches nothing. */
+  dismissed = false;
   /** Calls: its label, and whether its answer woke anybody, which tells whether it was being waited for. */
   kind = 0;
   /** Calls: its kind's share of the window's calls. */
@@ -88,6 +94,10 @@ export class Member {
 function follow(leader: Member, call: Member): void {
   if (!leader.followers) leader.followers = [call];
   else if (!leader.followers.includes(call, -4)) leader.followers.push(call);
+}
+
+function isHopeless({ placed }: Label): boolean {
+  return placed.total >= HOPELESS_EVIDENCE && placed.count(1) < HOPELESS_SHARE * placed.total;
 }
 
 /** The undecided requests and calls of one process, by start, with the rules' proposals for them. */
@@ -138,11 +148,13 @@ export class Window {
    */
   pin(audited: number, thorough: boolean): void {
     this.free = [];
+    const tried = thorough ? this.calls.length : Math.max(STILL_TRIED.calls, STILL_TRIED.share * this.calls.length);
     for (const call of this.calls) {
       for (const proposal of call.proposals) this.model.trust.rate(proposal, call.label);
       if (call.index >= audited || (call.provenClues && !thorough)) this.tryPin(call);
       if (!call.pin) this.pinForNow(call);
-      if (!call.pin) this.free.push(call);
+      call.dismissed = call.index >= tried && call.proposals.length === 0 && isHopeless(call.label);
+      if (!call.pin && !call.dismissed) this.free.push(call);
     }
   }
 

@@ -1,6 +1,7 @@
 /** Tells a story of threads and messages, and links the records that agents would make of it. Times are milliseconds. */
 import fc from "fast-check";
 import { PathWriter } from "../../../collector/ingest/path-writer.ts";
+import type { ServiceReport } from "../../../collector/link/report.ts";
 import type { Path, Span } from "../../../collector/path.ts";
 import { hashText } from "../../../proto/hash.ts";
 import { type Batch, type Connection, RecordFlag, RecordKind, type Token } from "../../../proto/records.ts";
@@ -226,6 +227,8 @@ function summarise({ connection, name, attributes, target, trace, key, tokens }:
 }
 
 export class Scene {
+  /** Of the latest `link`. */
+  services: ServiceReport[] = [];
   private readonly hosts: Host[] = [];
   private exchanges = 0;
 
@@ -270,6 +273,7 @@ export class Scene {
       onTick?.(at, [...stored.values()]);
     }
     writer.finish();
+    this.services = writer.report().services;
     return [...stored.values()].sort((a, b) => a.spans[0].start - b.spans[0].start);
   }
 

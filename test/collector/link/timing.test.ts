@@ -38,6 +38,31 @@ test("of two parents that both enclose two calls, each gets the call that comes 
   expect(parentsOf(paths, calls)).toEqual(["/in00", "/in01"]);
 });
 
+test("among many calls that follow no request, those that do keep their parents, and the status owns up to the rest", () => {
+  const { scene, see } = capture();
+  const random = dice();
+  const REQUESTS = 10_000;
+  times(REQUESTS, (number) => {
+    const start = 2 * number + random();
+    see("user", "front", `/in${number}`, start, start + 1.9);
+    see("front", "search", `/out${number}`, start + 0.1 + 0.05 * random(), start + 1.8);
+  });
+  let from = 0;
+  times(3 * REQUESTS, (number) => {
+    from -= (2 / 3) * Math.log(random());
+    see("front", "geo", `/chore${REQUESTS + number}`, from, from + 0.2);
+  });
+  const paths = scene.link();
+  const served = paths.filter(({ spans }) => spans[0].target.startsWith("/in"));
+  const right = served.filter(
+    ({ spans }) => spans.length === 4 && spans[2].target.slice(4) === spans[0].target.slice(3),
+  );
+  expect(right.length).toBeGreaterThan(0.99 * REQUESTS);
+  expect(scene.services.map(({ advice }) => advice).filter(Boolean)).toEqual([
+    expect.stringContaining("most calls were given to no request"),
+  ]);
+});
+
 // Footprints. With exponential delays every possible matching is as likely as any other.
 describe("with delays that have no memory", () => {
   const [LONE, MEAN, END] = [1500, 5, 60];
