@@ -12,7 +12,7 @@ const POLLS_MASK = 0xffff;
  * order, and no reply marks where one ends. Work on the next begins when the call that opened the last one recurs.
  */
 export class Backlog {
-  private readonly waiting: PendingSpan[] = [];
+  private waiting: PendingSpan[] = [];
   private openerPort = 0;
   private opener: Operation | undefined = undefined;
   /** Work on none of the present deliveries has begun. */
@@ -21,11 +21,13 @@ export class Backlog {
   private polls = 0;
 
   add(delivery: PendingSpan, polls: number): void {
-    const idle = ((polls - this.polls) & POLLS_MASK) > IDLE_POLLS || delivery.start - this.time > IDLE_TIME;
-    if (idle || this.waiting.length === MAX_WAITING) this.waiting.length = 0;
-    if (this.waiting.length === 0) {
+    const idle = ((polls - this.polls) & POLLS_MASK) > IDLE_POLLS || delivery.begun - this.time > IDLE_TIME;
+    const restarts = idle || this.waiting.length === 0 || this.waiting.length === MAX_WAITING;
+    if (restarts) {
+      // A full buffer cuts a delivery in two, and work on it can begin only with this read.
+      this.waiting = this.waiting.slice(-1).filter(({ end }) => end >= delivery.begun);
       this.fresh = true;
-      this.time = delivery.start;
+      this.time = delivery.begun;
       this.polls = polls;
     }
     this.waiting.push(delivery);
