@@ -15,13 +15,14 @@ const PROVEN_REPLIES = 30;
 /** Where fewer replies close by turns, what a loop does after a wait may follow from anything that it has read. */
 const TURNS_SHARE = 0.5;
 const DEFERRED_TRUST = 0.05;
-const NEIGHBOUR_TRUST = 0.6;
+/** Jitter makes a call's neighbour a stranger's often enough, and nothing would show it. */
+const NEIGHBOUR_TRUST = 0.35;
 const TURN_CLUES = maskOf(Clue.Turn, Clue.Connect, Clue.Sibling);
 /** Calls on either side from which the rate of calls is taken. */
 const RATE_NEIGHBOURS = 200;
 /** The clues that only a reply gives. */
 const HINDSIGHT = 1 << Clue.Answered;
-const NAMING_CLUES = maskOf(...NAMING);
+const NAMING_CLUES = maskOf(...NAMING, Clue.Neighbour);
 /** A kind of call that the solver places more rarely than this is spared it, but for a part of each window. */
 const HOPELESS_SHARE = 0.002;
 const HOPELESS_EVIDENCE = 1000;

@@ -47,6 +47,9 @@ export function woke(waker: Context, sleeper: Context): void {
       waker.answerAwaitedSince = asleepSince;
     }
     call.act.clues[Clue.LastWoken] = request;
+    // A busy pool's workers take their work from its queue unwoken, and give themselves away only here.
+    const { ancestor } = waker;
+    if (ancestor && !ancestor.isCall && !ancestor.open && !waker.isGoroutine) waker.pooled = true;
   }
 }
 
@@ -65,7 +68,7 @@ export const handoverRule: ContextRule = {
     if (!call.act) return;
     const clues = call.act.clues;
     if (context.cause !== context.lastInput) clues[Clue.Handover] = context.cause;
-    if (!context.request) clues[Clue.Ancestor] = context.ancestor;
+    if (!context.request && (!context.pooled || context.ancestor?.open)) clues[Clue.Ancestor] = context.ancestor;
     if (!servedBy(context)) clues[Clue.Waker] = context.wakerRequest;
   },
 

@@ -236,3 +236,32 @@ test("a busy worker that lets go of a lock before it hands its answer back gives
     times(ROUNDS * CROWD, (number) => `web/in${number}(>/out${number})`).sort(),
   );
 });
+
+test("a pool that is never idle works for the requests that wait, not for those that started its threads", () => {
+  const scene = new Scene();
+  const main = scene.host("alpha").process("web");
+  const random = dice();
+  const workers = times(CROWD, (number) => {
+    const founder = main.sibling().serves(number, number + 0.5, scene.exchange(`/in${1000 + number}`));
+    return founder.spawns(number + 0.1);
+  });
+  let [now, taken] = [40, 0];
+  const call = (number: number, from: number, to: number): Thread =>
+    workers[taken++ % CROWD].calls(from, to, scene.exchange(`/out${number}`));
+  const pause = (): number => 0.7 - Math.log(random());
+  const wanted = times(600, (number) => {
+    now += pause();
+    const end = now + 8 + 3 * random();
+    const [start, replied] = [now - 5 - 10 * random(), end + 0.1 + 3 * random()];
+    call(number, now, end).wakes(end + 0.02, main.sibling().serves(start, replied, scene.exchange(`/in${number}`)));
+    // Their answers are there before anybody waits for them.
+    const more = times(Math.floor(3 * random()), () => {
+      now += Math.min(pause(), 3);
+      call(number, now, now + 1 + random());
+      return ` >/out${number}`;
+    });
+    return `web/in${number}(>/out${number}${more.join("")})`;
+  });
+  const paths = scene.link().map(shape);
+  expect(wanted.filter((path) => paths.includes(path)).length).toBeGreaterThan(0.9 * wanted.length);
+});
