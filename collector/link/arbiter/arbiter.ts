@@ -19,9 +19,9 @@ import { type Member, PIN_TRUST, Window } from "./window.ts";
 const FAMILIAR = 250;
 /** While calls are new, the solver goes over this many of them this often before it decides any. */
 const TRAINING_CALLS = 2500;
+const TRAINING_ROUNDS = 14;
 /** With this many waiting, more would take memory and teach nothing. */
 const AMPLE_CALLS = 4 * TRAINING_CALLS;
-const TRAINING_ROUNDS = 14;
 /** Training ends early once a round moves no more than this share of the calls. */
 const SETTLED = 0.004;
 const WARY_ROUNDS = 6;

@@ -22,7 +22,8 @@ const TURN_CLUES = maskOf(Clue.Turn, Clue.Connect, Clue.Sibling);
 const RATE_NEIGHBOURS = 200;
 /** The clues that only a reply gives. */
 const HINDSIGHT = 1 << Clue.Answered;
-const NAMING_CLUES = maskOf(...NAMING, Clue.Neighbour);
+/** The clues that pick one of the open requests, and so say more the more there are. */
+const PICKING_CLUES = maskOf(...NAMING, Clue.Neighbour);
 /** A kind of call that the solver places more rarely than this is spared it, but for a part of each window. */
 const HOPELESS_SHARE = 0.002;
 const HOPELESS_EVIDENCE = 1000;
@@ -184,7 +185,7 @@ export class Window {
       while (ended < begun && ends[ended] < call.span.start) ended++;
       for (const proposal of call.proposals) {
         if (
-          (proposal.clues & NAMING_CLUES || (call.span.act?.relayed && proposal.clues & (1 << Clue.Connect))) &&
+          (proposal.clues & PICKING_CLUES || (call.span.act?.relayed && proposal.clues & (1 << Clue.Connect))) &&
           !call.label.scheduled
         )
           proposal.field = Math.min(Math.max(begun - ended - 1, 1), MAX_FIELD);

@@ -22,8 +22,7 @@ export class Backlog {
 
   add(delivery: PendingSpan, polls: number): void {
     const idle = ((polls - this.polls) & POLLS_MASK) > IDLE_POLLS || delivery.begun - this.time > IDLE_TIME;
-    const restarts = idle || this.waiting.length === 0 || this.waiting.length === MAX_WAITING;
-    if (restarts) {
+    if (idle || this.waiting.length === 0 || this.waiting.length === MAX_WAITING) {
       // A full buffer cuts a delivery in two, and work on it can begin only with this read.
       this.waiting = this.waiting.slice(-1).filter(({ end }) => end >= delivery.begun);
       this.fresh = true;
